@@ -1,0 +1,130 @@
+"""Turning what a caller passed into something a method can trust, or into a clear refusal."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.progress import Progress
+from tensorviewer.solvers.catalogue import METHODS, Method, Option, find
+from tensorviewer.solvers.errors import SolverError
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.solvers.starts import STARTS
+from tensorviewer.solvers.tensor import Tensor
+
+Rank = int | Sequence[int]
+
+
+def is_lazy(array: object) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+def as_tensor(array: Any, progress: Progress, scheduler: str | None = None) -> Tensor:
+    if not is_lazy(array):
+        array = np.asarray(array, order="C")
+    if array.dtype.kind not in "biuf":
+        raise SolverError(f"The data must be real numbers, not {array.dtype}.")
+    if array.ndim < 2 or not array.size > 0:
+        raise SolverError(f"The data needs two or more axes, none of them empty; its shape is {array.shape}.")
+    if not is_lazy(array):
+        return Tensor(array, progress)
+    from tensorviewer.solvers.lazy import LazyTensor  # Dask is an extra
+
+    return LazyTensor(array, progress, scheduler)
+
+
+def whole_number(name: str, value: object, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise SolverError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
+
+
+def _option_value(option: Option, value: object) -> object:
+    if isinstance(option.default, bool):
+        if not isinstance(value, bool):
+            raise SolverError(f"The option {option.name} must be true or false, not {value!r}.")
+    elif not option.choices:
+        return whole_number(f"The option {option.name}", value, option.minimum)
+    elif value not in option.choices:
+        raise SolverError(
+            f"The option {option.name} must be one of {', '.join(option.choices)}, not {value!r}."
+        )
+    return value
+
+
+def checked_options(method: Method, given: Mapping[str, object]) -> dict[str, Any]:
+    names = [option.name for option in method.options]
+    for name in given:
+        if name not in names:
+            raise SolverError(f"{method.name} has no option {name!r}. It has {', '.join(names) or 'none'}.")
+    return {
+        option.name: _option_value(option, given.get(option.name, option.default))
+        for option in method.options
+    }
+
+
+def ranks_by_mode(rank: Rank, shape: Sequence[int], *, bounded: bool = True) -> tuple[int, ...]:
+    given: list[Any] = list(np.ravel(np.array(rank, dtype=object)))
+    if len(given) not in (1, len(shape)):
+        raise SolverError(
+            f"The rank needs one number, or {len(shape)} (one for each axis), not {len(given)}."
+        )
+    ranks = tuple(whole_number("Each rank", one, 1) for one in given * (len(shape) // len(given)))
+    for axis, (one, length) in enumerate(zip(ranks, shape, strict=True)):
+        if bounded and one > length:
+            raise SolverError(f"Rank {one} is above the length of axis {axis}, which is {length}.")
+    return ranks
+
+
+def checked_rank(
+    method: Method, rank: Rank, shape: Sequence[int], options: Mapping[str, Any], lazy: bool
+) -> tuple[int, ...]:
+    """One rank for each mode, once it is certain that the method can run with it."""
+    if lazy and not method.works_lazily:
+        able = ", ".join(name for name, each in METHODS.items() if each.works_lazily)
+        raise SolverError(f"{method.name} needs the whole volume in memory. On a lazy one, use {able}.")
+    ranks = ranks_by_mode(rank, shape, bounded=method.family != "matrix")
+    if method.family == "matrix":
+        mode = options["mode"]
+        if mode >= len(shape):
+            raise SolverError(f"The option mode must be below {len(shape)}, the number of axes, not {mode}.")
+        rows, columns = shape[mode], math.prod(shape) // shape[mode]
+        if ranks[mode] > min(rows, columns):
+            raise SolverError(
+                f"Rank {ranks[mode]} is above the shorter side of the {rows} x {columns} matrix."
+            )
+        ranks = (ranks[mode],) * len(shape)
+    elif method.takes_one_rank and len(set(ranks)) > 1:
+        raise SolverError(f"{method.name} needs the same rank, k, in every mode.")
+    for limit in method.limits:
+        if need := limit(shape, ranks, options):
+            raise SolverError(f"{method.name} needs {need}.")
+    return ranks
+
+
+def why_not(method: str, tensor: Any, rank: Rank, **options: object) -> str | None:
+    """The reason that `approximate` would refuse this method here, or None. No entry is read."""
+    try:
+        entry = find(method)
+        checked_rank(entry, rank, tensor.shape, checked_options(entry, options), is_lazy(tensor))
+    except SolverError as error:
+        return str(error)
+    return None
+
+
+def checked_start(
+    start: str | Sequence[Array], shape: Sequence[int], rank: Sequence[int]
+) -> str | list[Array]:
+    if isinstance(start, str):
+        if start not in STARTS:
+            raise SolverError(f"The start must be {', '.join(STARTS)} or a list of factors, not {start!r}.")
+        return start
+    factors = [np.asarray(factor, np.float64) for factor in start]
+    expected, actual = list(zip(shape, rank, strict=True)), [factor.shape for factor in factors]
+    if actual != expected:
+        raise SolverError(f"The start needs factors of shapes {expected}, not {actual}.")
+    if not all(np.isfinite(factor).all() for factor in factors):
+        raise SolverError("The start's factors hold NaN or infinite values.")
+    return factors

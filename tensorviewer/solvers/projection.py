@@ -1,0 +1,91 @@
+"""A point on the product of Grassmannians, with the partial products that it has already paid for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.solvers.models import TuckerModel
+from tensorviewer.solvers.state import State
+from tensorviewer.solvers.tensor import Tensor
+
+_WORTH_KEEPING = 0.5  # a partial product must be this much smaller than its source
+
+
+@dataclass(frozen=True)
+class Trial:
+    """New bases for some modes, with the core and energy that they would give."""
+
+    factors: dict[int, Array]
+    core: Tensor
+    energy: float
+
+    @classmethod
+    def of(cls, factors: dict[int, Array], core: Tensor) -> "Trial":
+        return cls(factors, core, core.small_energy())
+
+
+def _is_identity(factor: Array) -> bool:
+    return factor.shape[0] == factor.shape[1] and np.array_equal(factor, np.eye(len(factor)))
+
+
+class Projection:
+    """The projection of a tensor on one subspace for each mode.
+
+    The newest factor is contracted first, as it is the last to change again. One read of the full
+    tensor then serves the updates of all the other modes, within a sweep and across sweeps.
+    """
+
+    def __init__(self, tensor: Tensor, factors: Sequence[Array]) -> None:
+        self.tensor = tensor
+        self.factors = [factor.astype(tensor.dtype, copy=False) for factor in factors]
+        self.modes = range(tensor.order)
+        self._newest_first = list(reversed(self.modes))
+        self._partials: dict[frozenset[int], Tensor] = {frozenset(): tensor}
+
+    def rank(self, mode: int) -> int:
+        return int(self.factors[mode].shape[1])
+
+    def excluding(self, *modes: int) -> Tensor:
+        """The tensor contracted with the factors of all modes but these."""
+        wanted = frozenset(self.modes) - set(modes)
+        usable = [done for done in self._partials if done <= wanted]
+        done = min(usable, key=lambda key: (self._partials[key].size, -len(key)))
+        while done != wanted:
+            partial = self._partials[done]
+            mode = min(
+                (k for k in self._newest_first if k in wanted - done),
+                key=lambda k: max(_WORTH_KEEPING, partial.shrinkage(k, self.rank(k))),
+            )
+            done |= {mode}
+            factor = self.factors[mode]
+            self._partials[done] = partial if _is_identity(factor) else partial.contract(mode, factor)
+        return self._partials[done]
+
+    def best_for(self, mode: int) -> Trial:
+        """The best subspace for `mode` while the others stay: the leading eigenvectors of A_i (defAUi)."""
+        partial = self.excluding(mode)
+        factor = partial.leading(mode, self.rank(mode))
+        return Trial.of({mode: factor}, partial.contract(mode, factor))
+
+    def accept(self, trial: Trial) -> None:
+        for mode, factor in trial.factors.items():
+            self.factors[mode] = factor
+            self._newest_first.remove(mode)
+            self._newest_first.insert(0, mode)
+        self._partials = {
+            done: kept for done, kept in self._partials.items() if done.isdisjoint(trial.factors)
+        }
+        self._partials[frozenset(self.modes)] = trial.core
+
+    def update(self, mode: int) -> None:
+        self.accept(self.best_for(mode))
+
+    def energy(self) -> float:
+        """The squared HS norm of the projection (normprojfor)."""
+        return self.excluding().small_energy()
+
+    def state(self, kind: str, *modes: int, ends_iteration: bool = False) -> State:
+        model = TuckerModel(self.excluding().dense(), list(self.factors))
+        return State(model, self.energy(), kind, modes, ends_iteration)

@@ -1,0 +1,63 @@
+"""What a run returns. Every method returns the same fields."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from tensorviewer.progress import Progress, silent
+from tensorviewer.solvers.models import Model
+from tensorviewer.solvers.state import Samples
+from tensorviewer.solvers.tensor import Tensor
+
+
+@dataclass(frozen=True)
+class Step:
+    """One point of a run's history."""
+
+    iteration: int  # the iteration that it belongs to; the start is iteration 0
+    kind: str
+    modes: tuple[int, ...]  # those that it updated
+    hs_norm: float
+    input_hs_norm: float
+    rmse: float  # for projections, from the two norms
+    seconds: float  # since the call, without the time spent in `callback`
+    change: float | None  # how far a Newton iteration moved the subspaces
+
+
+@dataclass(frozen=True)
+class LiveStep(Step):
+    """The step that `callback` receives. The history keeps no models, to save memory."""
+
+    model: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    method: str
+    rank: tuple[int, ...]  # one for each mode, or (k,)
+    model: Model = field(repr=False)
+    history: list[Step] = field(repr=False)
+    stop_reason: str
+    hs_norm: float
+    input_hs_norm: float
+    iterations: int
+    seconds: float
+    samples: Samples | None = field(repr=False)
+    _tensor: Tensor = field(repr=False)
+
+    @cached_property
+    def rmse(self) -> float:
+        """Measured entry by entry on first use, since the difference of two norms cancels."""
+        return self.measure_rmse()
+
+    def measure_rmse(self, progress: Progress = silent) -> float:
+        """`rmse`, with progress and cancelling."""
+        if "rmse" not in vars(self):
+            self._tensor.progress = progress
+            vars(self)["rmse"] = math.sqrt(self._tensor.compare(self.model)[1] / self._tensor.size)
+        return self.rmse
+
+    @property
+    def relative_error(self) -> float:
+        error = self.rmse * math.sqrt(self._tensor.size)
+        return error / self.input_hs_norm if self.input_hs_norm else 0.0

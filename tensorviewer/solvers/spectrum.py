@@ -1,0 +1,164 @@
+"""The full HOSVD of a tensor, which gives every truncation and its exact error without solving."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.progress import Progress, portion, silent
+from tensorviewer.solvers import checks, kernels
+from tensorviewer.solvers.errors import SolverError
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.solvers.models import TuckerModel
+
+_CHECKPOINT_EVERY = 16  # slices of the core between kept tables of cumulative energy
+_GRID_RANKS = 40  # in each mode, for the curve of error against size
+_ROUNDING_MARGIN = 1e-5  # left below a target, so that the measured error meets it too
+
+
+class Spectrum:
+    """The bases are orthonormal, so a truncation's squared error is the energy of the core it drops."""
+
+    def __init__(self, tensor: Any, progress: Progress = silent) -> None:
+        if checks.is_lazy(tensor):
+            raise SolverError(
+                "Choosing ranks by error or size needs the whole volume in memory. Give the ranks."
+            )
+        data = checks.as_tensor(tensor, lambda _: progress(0.0))
+        data.energy()
+        self.shape = data.shape
+        # No mode has more singular values than the others have entries.
+        self.highest_rank = tuple(min(n, data.size // n) for n in data.shape)
+        self._factors = []
+        for mode, rank in enumerate(self.highest_rank):
+            data.progress = portion(progress, 0.35 * mode / data.order, 0.35 * (mode + 1) / data.order)
+            self._factors.append(data.leading(mode, rank))
+        data.progress = portion(progress, 0.35, 0.45)
+        self._core = data.contract(0, self._factors[0]).dense()
+        self._finish_core(portion(progress, 0.45, 1))
+
+    def _finish_core(self, progress: Progress) -> None:
+        """Rotate the other modes slab by slab, so that only one copy of the tensor is ever made."""
+        half_done, others = self._core, dict(enumerate(self._factors[1:], start=1))
+        if half_done.shape != self.highest_rank:
+            self._core = np.empty(self.highest_rank, half_done.dtype)
+        step = max(1, kernels.SLAB_ENTRIES // half_done[0].size)
+        self._grid = [
+            np.unique(np.geomspace(1, n, _GRID_RANKS).round().astype(int)) for n in self.highest_rank
+        ]
+        self._checkpoints: list[Array] = []
+        running, totals, on_grid = np.zeros(self.highest_rank[1:]), [0.0], []
+        for at in range(0, len(half_done), step):
+            progress(at / len(half_done))
+            self._core[at : at + step] = kernels.contract_all(half_done[at : at + step], others)
+            for count, layer in enumerate(self._core[at : at + step], start=at + 1):
+                squares = np.square(layer, dtype=np.float64)
+                running += squares
+                totals.append(squares.sum())
+                if count % _CHECKPOINT_EVERY == 0:
+                    self._checkpoints.append(_cumulative(running))
+                if count in self._grid[0]:
+                    on_grid.append(_cumulative_on_grid(running, self._grid[1:]))
+        self._total = float(running.sum())
+        self._grid_energy = np.array(on_grid)
+        axes = range(running.ndim)
+        marginals = [running.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+        self.singular_values = [np.sqrt(each) for each in (np.array(totals[1:]), *marginals)]
+
+    def _clipped(self, rank: checks.Rank) -> tuple[int, ...]:
+        return tuple(map(min, checks.ranks_by_mode(rank, self.shape), self.highest_rank))
+
+    def truncate(self, rank: checks.Rank) -> TuckerModel:
+        """The truncated HOSVD. It shares memory with the spectrum, so making one costs nothing."""
+        ranks = self._clipped(rank)
+        factors = [factor[:, :count] for factor, count in zip(self._factors, ranks, strict=True)]
+        return TuckerModel(self._core[tuple(map(slice, ranks))], factors)
+
+    def _to_rmse(self, kept: Any) -> Any:
+        return np.sqrt(np.maximum(self._total - kept, 0) / math.prod(self.shape))
+
+    def rmse(self, rank: checks.Rank) -> float:
+        """The error of `truncate(rank)`."""
+        first, *others = self._clipped(rank)
+        passed = first // _CHECKPOINT_EVERY
+        kept = self._checkpoints[passed - 1][tuple(count - 1 for count in others)] if passed else 0.0
+        rest = self._core[(slice(passed * _CHECKPOINT_EVERY, first), *map(slice, others))]
+        return float(self._to_rmse(kept + kernels.energy(rest)))
+
+    def _stored_numbers(self, ranks: Sequence[Any]) -> Any:
+        return math.prod(ranks) + sum(n * count for n, count in zip(self.shape, ranks, strict=True))
+
+    def frontier(self) -> tuple[Array, Array]:
+        """Stored numbers and errors of the truncations, on a grid of ranks, that no smaller one beats."""
+        sizes = self._stored_numbers(np.ix_(*self._grid)).ravel()
+        order = np.argsort(sizes, kind="stable")
+        kept = np.maximum.accumulate(self._grid_energy.ravel()[order])
+        improves = np.diff(kept, prepend=-1.0) > 0
+        return sizes[order][improves], self._to_rmse(kept[improves])
+
+    def choose(
+        self, *, rmse: float | None = None, stored_numbers: int | None = None, progress: Progress = silent
+    ) -> tuple[int, ...]:
+        """Of all truncations, the smallest within `rmse`, or the most exact within `stored_numbers`."""
+        if stored_numbers is not None and rmse is None:
+            limit = checks.whole_number("The size, in stored numbers,", stored_numbers, 1 + sum(self.shape))
+            return self._most_exact_within(limit, progress)
+        if rmse is None or stored_numbers is not None:
+            raise SolverError("Give exactly one of rmse and stored_numbers.")
+        if not 0 < rmse < math.inf:
+            raise SolverError(f"The target RMSE must be a positive number, not {rmse!r}.")
+        return self._smallest_within(rmse, progress)
+
+    def _tables(self, progress: Progress) -> Iterator[tuple[int, Array]]:
+        """For each first rank, the energy kept by every choice of the other ranks."""
+        running = np.zeros(self.highest_rank[1:])
+        for first, layer in enumerate(self._core, start=1):
+            progress(first / len(self._core))
+            running += np.square(layer, dtype=np.float64)
+            yield first, _cumulative(running)
+
+    def _size_parts(self) -> tuple[Array, Array]:
+        """Tables a and b over the other ranks, such that first rank r stores r a + b numbers."""
+        others = np.ix_(*(np.arange(1, n + 1) for n in self.highest_rank[1:]))
+        fixed = self._stored_numbers([0, *others])
+        return self._stored_numbers([1, *others]) - fixed, fixed
+
+    def _smallest_within(self, rmse: float, progress: Progress) -> tuple[int, ...]:
+        noise = 16 * float(np.finfo(self._core.dtype).eps) * float(self._to_rmse(0.0))
+        if rmse <= noise:
+            raise SolverError(
+                f"A target RMSE of {rmse:g} is below the rounding of this data, about {noise:.1g}."
+            )
+        needed = self._total - (rmse * (1 - _ROUNDING_MARGIN) - noise / 2) ** 2 * math.prod(self.shape)
+        (per_rank, fixed), best = self._size_parts(), (math.inf, self.highest_rank)
+        for first, kept in self._tables(progress):
+            sizes = np.where(kept >= needed, first * per_rank + fixed, np.inf)
+            best = min(best, (float(sizes.min()), _rank_at(first, int(sizes.argmin()), sizes.shape)))
+        return best[1] if best[0] < math.inf else self.highest_rank
+
+    def _most_exact_within(self, limit: int, progress: Progress) -> tuple[int, ...]:
+        (per_rank, fixed), candidates = self._size_parts(), []
+        for first, kept in self._tables(progress):
+            fitting = np.where(first * per_rank + fixed <= limit, kept, -1.0)
+            candidates.append((-fitting.max(), _rank_at(first, int(fitting.argmax()), fitting.shape)))
+        return min(candidates)[1]
+
+
+def _rank_at(first: int, flat_index: int, shape: tuple[int, ...]) -> tuple[int, ...]:
+    return (first, *(int(index) + 1 for index in np.unravel_index(flat_index, shape)))
+
+
+def _cumulative(squares: Array) -> Array:
+    table = squares.cumsum(axis=-1)
+    for axis in range(squares.ndim - 1):
+        layers = np.moveaxis(table, axis, 0)
+        for at in range(1, len(layers)):  # several times faster than cumsum along a strided axis
+            layers[at] += layers[at - 1]
+    return table
+
+
+def _cumulative_on_grid(squares: Array, grid: Sequence[Array]) -> Array:
+    for axis in reversed(range(squares.ndim)):
+        squares = np.add.reduceat(squares, np.r_[0, grid[axis][:-1]], axis=axis).cumsum(axis=axis)
+    return squares
