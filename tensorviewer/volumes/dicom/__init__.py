@@ -1,0 +1,3 @@
+"""DICOM. Reading goes from files to frames to stacks to a volume; it is tolerant, and writing is strict."""
+
+IMPLEMENTATION_UID = "2.25.201839476530918273645501928374650918273"

@@ -1,0 +1,226 @@
+"""From one file to its frames: where each image lies and how its values scale. No pixels are read."""
+
+import struct
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+import pydicom
+from pydicom import Dataset, uid
+
+from tensorviewer.volumes import geometry, limits
+from tensorviewer.volumes.dicom import tags
+from tensorviewer.volumes.dicom.files import File
+from tensorviewer.volumes.entry import Skipped
+from tensorviewer.volumes.errors import cause_of
+from tensorviewer.volumes.geometry import Array
+
+_PIXEL_KEYWORDS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
+_NOT_SCANS = {"RTDOSE", "RTSTRUCT", "RTPLAN", "SEG", "SR", "PR", "KO", "DOC", "REG"}
+_FIRST_GROUPS = (b"\x02\x00", b"\x08\x00", b"\x00\x08")  # how a file without a preamble begins
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A file that holds pixels."""
+
+    file: File
+    header: Dataset
+    syntax: uid.UID
+    offset: int | None  # of the pixels in the file; None if it is deflated
+    layout: dict[str, Any]  # as pydicom's decoders take it
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    image: Image
+    number: int
+    position: Array | None
+    directions: Array | None  # along a row, and down a column
+    pixel_spacing: tuple[float, ...] | None  # between rows, and between columns
+    thickness: float | None
+    slope: float
+    intercept: float
+    window: tuple[float, float] | None
+    series: tuple[object, ...]  # frames of one volume agree in this
+    acquisition: str
+    moment: tuple[Any, ...]  # orders the frames at one position
+    instance: float | None
+    defaulted: tuple[str, ...]  # tags that CT should have and this lacks
+
+
+def read_frames(file: File, memory_limit: int) -> list[Frame] | Skipped:
+    if file.name.startswith("._") or file.name == ".DS_Store":
+        return Skipped(str(file), "macOS folder data")
+    try:
+        with file.open() as stream:
+            start = stream.read(132)
+            if start[128:] != b"DICM" and start[:2] not in _FIRST_GROUPS:
+                was_dicom = file.name.lower().endswith((".dcm", ".ima")) or not start.strip(b"\0")
+                return Skipped(str(file), "not DICOM" if start else "an empty file", damaged=was_dicom)
+            stream.seek(0)
+            image = _read_image(file, stream, memory_limit)
+        return image if isinstance(image, Skipped) else _frames_of(image)
+    except Exception as error:  # pydicom raises many kinds on a damaged file
+        return Skipped(str(file), f"unreadable: {cause_of(error)}", damaged=True)
+
+
+def _syntax_of(header: pydicom.FileDataset) -> uid.UID:
+    if stated := tags.text(header.file_meta, "TransferSyntaxUID"):
+        return uid.UID(stated)
+    _, is_little_endian = header.original_encoding
+    return uid.ExplicitVRLittleEndian if is_little_endian else uid.ExplicitVRBigEndian
+
+
+def _read_image(file: File, stream: BinaryIO, memory_limit: int) -> Image | Skipped:
+    header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
+    syntax = _syntax_of(header)
+    kind = uid.UID(
+        tags.text(header, "SOPClassUID") or tags.text(header.file_meta, "MediaStorageSOPClassUID")
+    ).name
+    if (modality := tags.text(header, "Modality")) in _NOT_SCANS:
+        return Skipped(str(file), f"not a scan ({modality})")
+    if syntax == uid.DeflatedExplicitVRLittleEndian and "Rows" in header:
+        pixels: tuple[str, int | None, int] | None = ("PixelData", None, 0)
+    else:
+        pixels = _locate_pixels(stream, ">" if syntax == uid.ExplicitVRBigEndian else "<")
+    if pixels is None:
+        if not kind or "Image Storage" in kind:
+            return Skipped(str(file), "truncated: it ends before its pixels", damaged=True)
+        return Skipped(str(file), f"not an image ({kind})")
+    keyword, offset, length = pixels
+    layout = _layout_of(header, keyword)
+    if layout["samples_per_pixel"] != 1 or not layout["photometric_interpretation"].startswith("MONOCHROME"):
+        return Skipped(
+            str(file), "a colour image, such as a screen capture", damaged=kind == uid.CTImageStorage.name
+        )
+    count = layout["rows"] * layout["columns"] * layout["number_of_frames"]
+    is_plain = offset is not None and length != 0xFFFFFFFF
+    is_short = is_plain and min(length, file.size - (offset or 0)) < count * layout["bits_allocated"] // 8
+    if 4 * count > memory_limit and (is_short or not is_plain):
+        return Skipped(
+            str(file), f"its header claims an image that {limits.excess(4 * count, memory_limit)}", True
+        )
+    if is_short or layout["number_of_frames"] > file.size:
+        return Skipped(str(file), "truncated: it holds fewer pixels than its header says", damaged=True)
+    # Some writers pad the pixels a little. Much more means a wrong size, which would shear the picture.
+    if is_plain and length > 1.02 * count * layout["bits_allocated"] / 8 + 2:
+        return Skipped(str(file), "it holds more pixels than Rows and Columns say", damaged=True)
+    return Image(file, header, syntax, offset, layout)
+
+
+def _locate_pixels(stream: BinaryIO, byte_order: str) -> tuple[str, int, int] | None:
+    """The keyword, offset and length of the element at which pydicom has stopped."""
+    at, head = stream.tell(), stream.read(12)
+    if len(head) < 8:
+        return None
+    group, element, implicit_length = struct.unpack(byte_order + "HHI", head[:8])
+    if group != 0x7FE0 or element not in _PIXEL_KEYWORDS:
+        return None
+    if head[4:8] in (b"OB\0\0", b"OW\0\0", b"OF\0\0", b"OD\0\0", b"UN\0\0"):
+        return _PIXEL_KEYWORDS[element], at + 12, struct.unpack(byte_order + "I", head[8:])[0]
+    return _PIXEL_KEYWORDS[element], at + 8, implicit_length
+
+
+def _layout_of(header: Dataset, keyword: str) -> dict[str, Any]:
+    def whole(name: str, default: int | None = None) -> int:
+        value = (tags.numbers(header, name, 1) or [default])[0]
+        if value is None or value < 0 or (value == 0 and default is None):
+            raise tags.BadTagError(f"{name} is missing or not positive")
+        return int(value)
+
+    allocated = whole("BitsAllocated")
+    return {
+        "rows": whole("Rows"),
+        "columns": whole("Columns"),
+        "number_of_frames": whole("NumberOfFrames", 1) or 1,
+        "samples_per_pixel": whole("SamplesPerPixel", 1),
+        "bits_allocated": allocated,
+        "bits_stored": whole("BitsStored", allocated),
+        "pixel_representation": whole("PixelRepresentation", 0),
+        "photometric_interpretation": tags.text(header, "PhotometricInterpretation") or "MONOCHROME2",
+        "pixel_keyword": keyword,
+        "pixel_vr": "OW" if allocated > 8 else "OB",
+    }
+
+
+def _frames_of(image: Image) -> list[Frame]:
+    header, count = image.header, image.layout["number_of_frames"]
+    shared = list(header.get("SharedFunctionalGroupsSequence") or [])[:1]
+    own = list(header.get("PerFrameFunctionalGroupsSequence") or [])
+    if own and len(own) != count:
+        raise tags.BadTagError(f"PerFrameFunctionalGroupsSequence has {len(own)} items for {count} frames")
+    return [_frame(image, number, [*own[number : number + 1], *shared, header]) for number in range(count)]
+
+
+def _directions(source: Dataset) -> Array | None:
+    values = tags.numbers(source, "ImageOrientationPatient", 6)
+    if values is None or not any(values):
+        return None
+    directions = np.reshape(values, (2, 3))
+    products = directions @ directions.T
+    if np.abs(products - np.eye(2)).max() > 10 * geometry.DIRECTION_TOLERANCE:
+        raise tags.BadTagError(f"ImageOrientationPatient {values} is not two perpendicular unit vectors")
+    return directions / np.sqrt(products.diagonal())[:, None]
+
+
+def _frame(image: Image, number: int, layers: list[Dataset]) -> Frame:
+    header = image.header
+
+    def group(name: str) -> Dataset:
+        return tags.functional_group(layers, f"{name}Sequence")
+
+    position = tags.numbers(group("PlanePosition"), "ImagePositionPatient", 3)
+    if image.layout["number_of_frames"] > 1 and group("PlanePosition") is header:
+        position = None  # one position cannot place many frames
+    measures, scaling, content = (
+        group("PixelMeasures"),
+        group("PixelValueTransformation"),
+        group("FrameContent"),
+    )
+    spacing = tags.numbers(measures, "PixelSpacing", 2) or tags.numbers(header, "ImagerPixelSpacing", 2)
+    slope, intercept = tags.numbers(scaling, "RescaleSlope", 1), tags.numbers(scaling, "RescaleIntercept", 1)
+    if slope == [0]:
+        raise tags.BadTagError("RescaleSlope is 0")
+    modality, image_type = tags.text(header, "Modality"), tags.texts(header, "ImageType")
+    lacking = [
+        name for name, value in (("RescaleSlope", slope), ("RescaleIntercept", intercept)) if value is None
+    ]
+    width, level = (tags.hint(group("FrameVOILUT"), name) for name in ("WindowWidth", "WindowCenter"))
+    instance = tags.hint(header, "InstanceNumber")
+    moment = (
+        tags.hint(content, "TemporalPositionIndex") or tags.hint(header, "TemporalPositionIdentifier") or 0,
+        tags.hint(header, "EchoNumbers") or 0,
+        tags.hint(header, "TriggerTime") or tags.hint(header, "FrameReferenceTime") or 0,
+        tags.text(content, "FrameAcquisitionDateTime")
+        or tags.text(header, "AcquisitionDate") + tags.text(header, "AcquisitionTime"),
+        tags.hint(header, "AcquisitionNumber") or 0,
+        instance or 0,
+        number,
+    )
+    series = (
+        *(tags.text(header, name) for name in ("PatientID", "StudyInstanceUID", "SeriesInstanceUID")),
+        modality,
+        image.layout["rows"],
+        image.layout["columns"],
+        "LOCALIZER" in image_type,
+        modality == "MR" and bool({"P", "PHASE"} & set(image_type)),
+        position is None,
+        image.file if position is None and image.layout["number_of_frames"] > 1 else None,
+    )
+    return Frame(
+        image=image,
+        number=number,
+        position=None if position is None else np.array(position),
+        directions=_directions(group("PlaneOrientation")),
+        pixel_spacing=tuple(spacing) if spacing and min(spacing) > 1e-9 else None,
+        thickness=tags.hint(measures, "SliceThickness"),
+        slope=slope[0] if slope else 1.0,
+        intercept=intercept[0] if intercept else 0.0,
+        window=(width, level) if width and width > 0 and level is not None else None,
+        series=series,
+        acquisition=tags.text(header, "AcquisitionNumber"),
+        moment=moment,
+        instance=instance,
+        defaulted=tuple(lacking) if modality == "CT" and "ModalityLUTSequence" not in header else (),
+    )

@@ -1,0 +1,76 @@
+"""Tolerant reading of tag values, including those that pydicom rightly finds invalid."""
+
+import math
+from collections.abc import Sequence
+
+from pydicom import Dataset
+from pydicom.datadict import dictionary_VR, tag_for_keyword
+from pydicom.multival import MultiValue
+
+
+class BadTagError(ValueError):
+    """A tag that the volume depends on cannot be understood. The message names it."""
+
+
+def texts(dataset: Dataset, keyword: str) -> list[str]:
+    """The values as text; none if the tag is absent, empty or beyond reading."""
+    tag = tag_for_keyword(keyword)
+    assert tag is not None, keyword
+    try:
+        element = dataset.get_item(tag)
+        if element is None or element.value is None:
+            return []
+        if isinstance(element.value, bytes) and dictionary_VR(tag) in (
+            "DS",
+            "IS",
+            "CS",
+            "UI",
+            "DA",
+            "TM",
+            "DT",
+        ):
+            values = element.value.decode("latin-1").split(
+                "\\"
+            )  # ten times faster than converting the element
+        else:
+            value = dataset[tag].value
+            values = [str(each) for each in value] if isinstance(value, MultiValue | list) else [str(value)]
+    except Exception:  # pydicom raises many kinds on a damaged value
+        return []
+    values = [each.strip(" \0") for each in values]
+    return values if any(values) else []
+
+
+def text(dataset: Dataset, keyword: str) -> str:
+    return "\\".join(texts(dataset, keyword))
+
+
+def numbers(dataset: Dataset, keyword: str, count: int) -> list[float] | None:
+    """Exactly `count` finite numbers, or None if the tag is absent or empty."""
+    if not (values := texts(dataset, keyword)):
+        return None
+    try:
+        parsed = [float(each.replace(",", ".")) for each in values]
+    except ValueError:
+        parsed = []
+    if len(parsed) != count or not all(abs(each) < 1e30 for each in parsed):
+        raise BadTagError(f"{keyword} is {'/'.join(values)[:60]!r}, where {count} number(s) are expected")
+    return parsed
+
+
+def hint(dataset: Dataset, keyword: str) -> float | None:
+    """The first number of a tag that the volume can do without."""
+    try:
+        value = float(texts(dataset, keyword)[0].replace(",", "."))
+    except (IndexError, ValueError):
+        return None
+    return value if math.isfinite(value) else None
+
+
+def functional_group(layers: Sequence[Dataset], keyword: str) -> Dataset:
+    """The item of a functional group: the frame's own, else the shared one, else the last layer itself."""
+    for layer in layers[:-1]:
+        if items := layer.get(keyword):
+            item: Dataset = items[0]
+            return item
+    return layers[-1]

@@ -1,0 +1,57 @@
+"""A volume's geometry, units and provenance as JSON, for the formats that are our own."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.volumes import geometry
+from tensorviewer.volumes.volume import ASSUMED_NOTE, Derivation, Volume
+
+
+def to_json(volume: Volume, *, keep_identity: bool = False) -> dict[str, Any]:
+    """The series description counts as identity, since people type names into it."""
+    on_grid = np.allclose(volume.positions, geometry.even_positions(volume.affine, volume.shape[-3]), 0, 1e-4)
+    return {
+        "affine": volume.affine.tolist(),
+        "positions": None if on_grid else volume.positions.round(6).tolist(),
+        "modality": volume.modality,
+        "units": volume.units,
+        "window": volume.window,
+        "inverted": volume.inverted,
+        "geometry_assumed": volume.geometry_assumed,
+        "derivations": [asdict(step) for step in volume.derivations],
+        "description": volume.description if keep_identity else "",
+        "identity": dict(volume.identity) if keep_identity else {},
+    }
+
+
+def from_json(fields: dict[str, Any], data: Any, path: Path) -> Volume:
+    affine = np.array(fields["affine"], np.float64)
+    positions = None if fields["positions"] is None else np.array(fields["positions"], np.float64)
+    steps = tuple(
+        Derivation(str(s["method"]), float(s["ratio"]), str(s["description"])) for s in fields["derivations"]
+    )
+    notes = [f"Lossy: {step.description}." for step in steps if step.description]
+    notes += [ASSUMED_NOTE] if fields["geometry_assumed"] else []
+    notes += [] if positions is None else geometry.describe(affine, positions)
+    return Volume(
+        data,
+        affine,
+        modality=str(fields["modality"]),
+        description=str(fields["description"]) or path.name,
+        units=str(fields["units"]),
+        notes=tuple(notes),
+        window=fields["window"] and (float(fields["window"][0]), float(fields["window"][1])),
+        inverted=bool(fields["inverted"]),
+        geometry_assumed=bool(fields["geometry_assumed"]),
+        derivations=steps,
+        identity={str(key): str(value) for key, value in fields["identity"].items()},
+        path=path,
+        slice_positions=positions,
+    )
+
+
+def without_geometry(data: Any, path: Path) -> Volume:
+    return Volume(data, description=path.name, notes=(ASSUMED_NOTE,), geometry_assumed=True, path=path)

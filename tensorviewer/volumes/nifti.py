@@ -1,0 +1,110 @@
+"""NIfTI, through nibabel. Its axes are ours reversed, and its world is RAS where ours is LPS."""
+
+import gzip
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.progress import Progress
+from tensorviewer.volumes import geometry
+from tensorviewer.volumes.entry import Entry, ReadOptions, Source, read_volume
+from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.volume import Derivation, Volume
+
+_FLIP_WORLD = np.diag([-1.0, -1, 1, 1])
+_REVERSE_AXES = np.eye(4)[:, [2, 1, 0, 3]]
+_MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
+_MARK = "tensorviewer"
+_NIFTI_1_LONGEST_AXIS = 32767
+
+
+class _NiftiSource(Source):
+    def __init__(self, path: Path, proxy: Any) -> None:
+        shape = tuple(proxy.shape)
+        while len(shape) > 3 and shape[-1] == 1:
+            shape = shape[:-1]
+        super().__init__(path, shape[::-1], proxy.dtype)
+        self._proxy = proxy.reshape(shape) if shape != proxy.shape else proxy
+
+    def _read(self, spans: tuple[slice, ...]) -> Any:
+        return self._proxy[spans[::-1]].T
+
+
+def _is_packed(path: Path | None) -> bool:
+    """A .nii.gz can only be read from its start, so it cannot stay on disk."""
+    return path is not None and path.suffix.lower() == ".gz"
+
+
+def describe(path: Path) -> Entry:
+    import nibabel  # slow to import, and most scans are DICOM
+
+    # Kept open, or every slab of a .nii.gz would be unpacked from the start.
+    image: Any = nibabel.load(path, mmap=False, keep_file_open=_is_packed(path))
+    header, source = image.header, _NiftiSource(path, image.dataobj)
+    assumed = not (header["sform_code"] or header["qform_code"])
+    affine = _FLIP_WORLD @ image.affine @ _REVERSE_AXES
+    affine[:3] *= _MILLIMETRES.get(header.get_xyzt_units()[0], 1.0)
+    if not geometry.is_usable(affine):
+        raise VolumeError(f"The affine in {path} is singular or not finite.")
+    words = header["descrip"].item().decode("ascii", "replace").split(";")
+    _, modality, units, lossy = words if words[0] == _MARK and len(words) == 4 else [""] * 4
+    notes = geometry.describe(affine, geometry.even_positions(affine, source.shape[-3]))
+    if assumed:
+        notes.append("The file gives no orientation (neither sform nor qform), so it is assumed.")
+    outline = Volume(
+        source,
+        affine,
+        modality,
+        path.name,
+        units,
+        tuple(notes),
+        geometry_assumed=assumed,
+        path=path,
+        derivations=(Derivation("TENSORVIEWER", 1.0, "an approximation, read from NIfTI"),) if lossy else (),
+    )
+    return Entry(outline, _read_ascending)
+
+
+def _read_ascending(outline: Volume, options: ReadOptions) -> Volume:
+    volume = read_volume(outline, replace(options, lazy=False) if _is_packed(outline.path) else options)
+    if volume.affine[:3, 0] @ geometry.normal(volume.affine) > 0:
+        return volume
+    affine = volume.affine.copy()
+    affine[:3, 3], affine[:3, 0] = volume.positions[-1], -affine[:3, 0]
+    if volume.is_lazy:
+        return replace(volume, data=volume.data[..., ::-1, :, :], affine=affine, _source=None)
+    slices = np.moveaxis(volume.data, -3, 0)
+    for at in range(len(slices) // 2):  # in place, as a copy may not fit
+        slices[[at, -1 - at]] = slices[[-1 - at, at]]
+    return replace(volume, affine=affine)
+
+
+def write(volume: Volume, path: Path, progress: Progress, *, compressed: bool = False) -> None:
+    import nibabel
+
+    dtype = np.dtype(np.float64 if volume.data.dtype == np.float64 else np.float32)
+    header: Any = (
+        nibabel.Nifti1Header() if max(volume.shape) <= _NIFTI_1_LONGEST_AXIS else nibabel.Nifti2Header()
+    )
+    header.set_data_shape(volume.shape[::-1])
+    header.set_data_dtype(dtype)
+    header.set_xyzt_units("mm")
+    world = _FLIP_WORLD @ volume.affine @ _REVERSE_AXES
+    lengths = np.linalg.norm(world[:3, :3], axis=0)
+    directions = world[:3, :3] / lengths
+    is_rigid = np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)
+    header.set_sform(world, code="scanner")
+    header.set_qform(
+        world if is_rigid else None, code="scanner" if is_rigid else "unknown"
+    )  # it holds no tilt
+    header["pixdim"][1:4] = lengths
+    words = (_MARK, volume.modality, volume.units, "lossy" if volume.derivations else "")
+    header["descrip"] = ";".join(words).encode("ascii", "replace")
+    header.set_slope_inter(1, 0)
+    with path.open("wb") as plain:
+        with gzip.GzipFile("", "wb", 1, plain, mtime=0) if compressed else plain as file:
+            header.write_to(file)
+            for key in volume.slab_keys(progress, depth=1 if compressed else None):
+                file.write(np.ascontiguousarray(volume.read(key), dtype).data)

@@ -1,0 +1,147 @@
+"""A volume: voxels, where they are, and where they came from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tensorviewer.progress import Progress, silent
+from tensorviewer.volumes import geometry
+from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.geometry import Array
+
+if TYPE_CHECKING:
+    from tensorviewer.volumes.dicom.frames import Frame
+
+Key = tuple[int | slice, ...]
+
+_SLAB_VOXELS = 1 << 22
+ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """One lossy step that a volume has been through."""
+
+    method: str
+    ratio: float  # the size before, over the size after
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """`data` is (slice, row, column) or (time, slice, row, column), in real units.
+
+    `affine` takes (slice, row, column, 1) to LPS millimetres. Where steps are uneven it holds their
+    mean, and `positions` holds the true place of each slice's first voxel.
+    """
+
+    data: Any = field(repr=False)
+    affine: Array = field(default_factory=geometry.ASSUMED_AFFINE.copy, repr=False)
+    modality: str = ""
+    description: str = ""
+    units: str = ""
+    notes: tuple[str, ...] = ()
+    window: tuple[float, float] | None = None  # width and level
+    inverted: bool = False  # low values are shown white
+    geometry_assumed: bool = False
+    derivations: tuple[Derivation, ...] = ()
+    identity: Mapping[str, str] = field(
+        default_factory=dict, repr=False
+    )  # patient and study, by DICOM keyword
+    path: Path | None = None
+    slice_positions: Array | None = field(default=None, repr=False)
+    _frames: Sequence[Frame] = field(default=(), repr=False)  # the source images, time by time
+    _source: Any = field(
+        default=None, repr=False
+    )  # reads a lazy volume's planes without reading whole chunks
+
+    def __post_init__(self) -> None:
+        if len(self.shape) not in (3, 4) or 0 in self.shape:
+            raise VolumeError(
+                f"A volume has 3 or 4 axes, none of them empty; this one has shape {self.shape}."
+            )
+        object.__setattr__(self, "affine", np.asarray(self.affine, np.float64))
+        if not geometry.is_usable(self.affine):
+            raise VolumeError("The affine must be a finite 4x4 matrix whose three axes span space.")
+        if self.positions.shape != (self.shape[-3], 3) or not (np.diff(self.slice_offsets) > 0).all():
+            raise VolumeError(
+                f"The volume needs {self.shape[-3]} slice positions, in the order of its slices."
+            )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(int(n) for n in self.data.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def positions(self) -> Array:
+        if self.slice_positions is None:
+            return geometry.even_positions(self.affine, self.shape[-3])
+        return self.slice_positions
+
+    @property
+    def slice_offsets(self) -> Array:
+        """The distance of each slice from the first, along the stack."""
+        return (self.positions - self.positions[0]) @ geometry.unit(self.affine[:3, 0])
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """Millimetres between slices (along their normal), rows and columns."""
+        between_slices = abs(self.affine[:3, 0] @ geometry.normal(self.affine))
+        return (float(between_slices), *map(float, np.linalg.norm(self.affine[:3, 1:3], axis=0)))
+
+    @property
+    def is_even(self) -> bool:
+        return geometry.is_even(self.positions)
+
+    @property
+    def is_lazy(self) -> bool:
+        return hasattr(self.data, "__dask_graph__")
+
+    def read(self, key: Key) -> Array:
+        """Some voxels as a numpy array, whatever holds them."""
+        part = (self.data if self._source is None else self._source)[key]
+        return np.asarray(part.compute(scheduler="synchronous") if hasattr(part, "compute") else part)
+
+    def slab_keys(self, progress: Progress = silent, depth: int | None = None) -> Iterator[Key]:
+        """Keys of runs of whole slices that cover the volume in storage order."""
+        *times, slices, rows, columns = self.shape
+        depth = depth or max(1, _SLAB_VOXELS // (rows * columns))
+        for count, time in enumerate(np.ndindex(*times)):
+            for at in range(0, slices, depth):
+                progress((count + at / slices) / math.prod(times))
+                yield (*time, slice(at, min(at + depth, slices)))
+
+    def derive(self, data: Any, derivation: Derivation | None = None) -> Volume:
+        """Other voxels in the same place: an array, or a model, which is then rebuilt slab by slab."""
+        if tuple(data.shape) != self.shape:
+            raise VolumeError(
+                f"The voxels must have the volume's shape {self.shape}, not {tuple(data.shape)}."
+            )
+        steps = (*self.derivations, derivation) if derivation else self.derivations
+        return replace(self, data=data, derivations=steps, _source=None)
+
+    def crop(self, slices: slice, rows: slice, columns: slice) -> Volume:
+        """A box of the volume, at every time, with each voxel where it was."""
+        kept = [range(n)[span] for n, span in zip(self.shape[-3:], (slices, rows, columns), strict=True)]
+        if any(not each or each.step != 1 for each in kept):
+            raise VolumeError("A crop needs a run of one or more neighbouring voxels along each axis.")
+        positions = self.positions[slices] + self.affine[:3, 1:3] @ [kept[1].start, kept[2].start]
+        data = self.data[(slice(None),) * (len(self.shape) - 3) + (slices, rows, columns)]
+        return replace(
+            self,
+            data=data if self.is_lazy else np.array(data, order="C"),
+            affine=geometry.fitted(self.affine, positions),
+            slice_positions=positions,
+            _frames=[frame for at, frame in enumerate(self._frames) if at % self.shape[-3] in kept[0]],
+            _source=None,
+        )
