@@ -110,11 +110,12 @@ def energy(array: Array) -> float:
     return math.fsum(np.einsum("i,i", piece, piece) for piece in pieces)
 
 
-def _quick_energy(piece: Array) -> float:
+def quick_energy(piece: Array) -> float:
+    """The sum of squares, in short runs of the array's own precision."""
     flat = piece.reshape(-1)
     whole = flat.size - flat.size % _DOT_LENGTH
     rows, rest = flat[:whole].reshape(-1, _DOT_LENGTH), flat[whole:].astype(np.float64)
-    return float(np.vecdot(rows, rows).sum(dtype=np.float64) + rest @ rest)
+    return float(np.vecdot(rows, rows).sum(dtype=np.float64) + np.square(rest).sum())
 
 
 def _bin(array: Array, mode: int, width: int) -> Array:
@@ -142,7 +143,7 @@ def survey(
     """In one read: the sum of squares and, given `bins`, the array summed over bins that wide."""
     first_bin = bins[0] if bins else 1
     step = first_bin * max(1, 2 * CACHE_ENTRIES // (array[0].size * first_bin))
-    measure = _quick_energy if array.size > SLAB_ENTRIES else energy
+    measure = quick_energy if array.size > SLAB_ENTRIES else energy
     total = 0.0
     coarse = (
         np.empty([-(-n // width) for n, width in zip(array.shape, bins, strict=True)], dtype)

@@ -1,8 +1,6 @@
 """Finding the DICOM volumes at a path, and reading their pixels."""
 
-import os
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 from pydicom import uid
 
 from tensorviewer.progress import Progress
+from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import limits
 from tensorviewer.volumes.dicom import files, pixels, stacks, tags
 from tensorviewer.volumes.dicom.frames import Frame, read_frames
@@ -19,7 +18,6 @@ from tensorviewer.volumes.entry import Entry, ReadOptions, Skipped, Source, as_l
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.volume import Volume
 
-_MOST_THREADS = 8
 _NAMED_IN_A_NOTE = 5
 
 
@@ -155,11 +153,7 @@ def _decode_all(
             return error
 
     outcomes = []
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
-    try:
-        for outcome in pool.map(decode, range(len(frames))):
-            outcomes.append(outcome)
-            progress(len(outcomes) / len(frames))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for outcome in in_parallel(decode, range(len(frames))):
+        outcomes.append(outcome)
+        progress(len(outcomes) / len(frames))
     return outcomes

@@ -1,0 +1,1 @@
+"""Quality figures and method comparisons, shared by the window and the command line. Internal."""

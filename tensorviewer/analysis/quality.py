@@ -1,0 +1,98 @@
+"""How far a reconstruction is from its original, and where."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from tensorviewer.progress import Progress, silent
+from tensorviewer.volumes import Volume
+from tensorviewer.volumes.geometry import Array
+
+_BODY_HU = -500
+_SSIM_WINDOW = 7
+_SSIM_SLICES = 32
+
+
+@dataclass(frozen=True)
+class Quality:
+    rmse: float
+    body_rmse: float | None  # None if nothing in the volume looks like a body
+    max_error: float
+    worst_voxel: tuple[int, ...]
+    ssim: float | None  # None for slices smaller than its window
+    slice_rmse: Array  # shaped like the volume without its rows and columns
+
+
+def value_range(volume: Volume, progress: Progress = silent) -> tuple[float, float]:
+    """The lowest and highest voxel. Of a volume on disk, only three slices are asked."""
+    if volume.is_lazy:
+        times, slices = (0,) * (len(volume.shape) - 3), volume.shape[-3]
+        slabs = (volume.read((*times, slices * quarter // 4)) for quarter in (1, 2, 3))
+    else:
+        slabs = (volume.read(key) for key in volume.slab_keys(progress))
+    extremes = np.array([(slab.min(), slab.max()) for slab in slabs])
+    return float(np.nan_to_num(extremes.min())), float(np.nan_to_num(extremes.max()))
+
+
+def psnr(rmse: float, span: float) -> float:
+    """In decibels, with the original's range of values as the peak."""
+    return 20 * math.log10(span / rmse) if rmse > 0 and span > 0 else math.inf
+
+
+def body_mask(image: Array, threshold: float) -> Array:
+    """All but the air that reaches the edge of the image, so lungs and bowel gas count as body."""
+    labels, _ = ndimage.label(np.pad(image < threshold, 1, constant_values=True))
+    return labels[1:-1, 1:-1] != labels[0, 0]
+
+
+def ssim(first: Array, second: Array, span: float) -> float:
+    """The structural similarity of Wang et al., with a uniform window."""
+    x, y = first.astype(np.float64), second.astype(np.float64)
+    inner = (slice(_SSIM_WINDOW // 2, -(_SSIM_WINDOW // 2)),) * 2
+    mean_x, mean_y, squares, products = (
+        ndimage.uniform_filter(each, _SSIM_WINDOW)[inner] for each in (x, y, x * x + y * y, x * y)
+    )
+    unbiased = _SSIM_WINDOW**2 / (_SSIM_WINDOW**2 - 1)
+    c1, c2 = (0.01 * span) ** 2, (0.03 * span) ** 2
+    brightness = (2 * mean_x * mean_y + c1) / (mean_x**2 + mean_y**2 + c1)
+    structure = (2 * unbiased * (products - mean_x * mean_y) + c2) / (
+        unbiased * (squares - mean_x**2 - mean_y**2) + c2
+    )
+    return float((brightness * structure).mean())
+
+
+def measure(original: Volume, rebuilt: Volume, progress: Progress = silent) -> Quality:
+    """Every figure but SSIM uses all voxels; SSIM is the mean over up to 32 evenly spread slices."""
+    lowest, highest = value_range(original, lambda _: progress(0.0))
+    threshold = _BODY_HU if original.units == "HU" else lowest + 0.1 * (highest - lowest)
+    squared = np.zeros(original.shape[:-2])
+    for_ssim = np.zeros(squared.shape, bool)
+    for_ssim.flat[np.linspace(0, squared.size - 1, _SSIM_SLICES).round().astype(int)] = True
+    body_sum, body_count, similarities = 0.0, 0, []
+    worst: tuple[float, tuple[int, ...]] = (0.0, (0,) * len(original.shape))
+    for key in original.slab_keys():
+        *time, span = key
+        assert isinstance(span, slice)
+        for at, truth, guess in zip(
+            range(span.start, span.stop), original.read(key), rebuilt.read(key), strict=True
+        ):
+            place = tuple(np.array([*time, at]).tolist())
+            progress(int(np.ravel_multi_index(place, squared.shape)) / squared.size)
+            squares = np.square(np.subtract(guess, truth, dtype=np.float64))
+            squared[place] = squares.sum()
+            body = body_mask(truth, threshold)
+            body_sum, body_count = body_sum + squares[body].sum(), body_count + np.count_nonzero(body)
+            if squares.max() > worst[0]:
+                worst = squares.max(), (*place, *map(int, np.unravel_index(squares.argmax(), squares.shape)))
+            if for_ssim[place] and min(truth.shape) >= _SSIM_WINDOW:
+                similarities.append(ssim(truth, guess, highest - lowest or 1.0))
+    return Quality(
+        rmse=math.sqrt(squared.sum() / original.size),
+        body_rmse=math.sqrt(body_sum / body_count) if body_count else None,
+        max_error=math.sqrt(worst[0]),
+        worst_voxel=worst[1],
+        ssim=float(np.mean(similarities)) if similarities else None,
+        slice_rmse=np.sqrt(squared * squared.size / original.size),
+    )

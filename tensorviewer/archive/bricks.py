@@ -1,0 +1,184 @@
+"""The Tucker transform on overlapping bricks: from voxels to cores and back.
+
+Volumes here always have four axes (time, slice, row, column). Cores are stored as one array with
+the four positions within a brick first, and the four indices of the brick last. Of these, column
+comes before row, which saves a transposition of every slice.
+
+Synthesis multiplies whole numbers far below 2^53 in float64 and rounds after each axis. Every sum
+is then exact, so every platform and BLAS rebuilds the same bits.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tensorviewer.progress import Progress
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.threads import in_parallel
+
+OVERLAP = 4
+FACTOR_SCALE = 128
+# Mixes the differences across a brick's face, which hides the face and shrinks the cores. Over 128.
+BLEND = np.array([[93, -72, 15, -11], [58, 78, -59, -6], [9, 40, 95, -38], [6, 1, 15, 103]])
+
+_Outcome = TypeVar("_Outcome")
+_CHUNK = 1 << 17  # entries handled at a time, to stay in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One axis of the volume, cut into bricks. `factor` holds whole numbers, over FACTOR_SCALE."""
+
+    length: int
+    factor: Array
+    overlap: int
+
+    @property
+    def edge(self) -> int:
+        return len(self.factor)
+
+    @property
+    def count(self) -> int:
+        return -(-self.length // self.edge)
+
+    def synthesis_matrix(self) -> Array:
+        return extended(self.factor / FACTOR_SCALE, BLEND / 128, self.overlap)
+
+    def analysis_matrix(self) -> Array:
+        inverse = np.linalg.inv(self.factor / FACTOR_SCALE)
+        return extended(inverse.T, np.linalg.inv(BLEND / 128).T, self.overlap).T
+
+    def sources(self) -> Array:
+        """The index of each voxel that the bricks cover, with mirrors beyond the ends."""
+        filled = np.pad(np.arange(self.length), (0, self.count * self.edge - self.length), "symmetric")
+        return np.pad(filled, self.overlap, "symmetric")
+
+
+def extended(factor: Array, blend: Array, overlap: int) -> Array:
+    """The factor with the blend at both faces applied: its columns reach into the neighbours."""
+    if not overlap:
+        return factor
+    own, across = (np.eye(overlap) + blend) / 2, (np.eye(overlap) - blend) / 2
+    first, last = factor[:overlap], factor[::-1][:overlap]  # each from its face inward
+    return np.vstack(
+        [(across @ first)[::-1], own @ first, factor[overlap:-overlap], (own @ last)[::-1], across @ last]
+    )
+
+
+def cores_shape(axes: Sequence[Axis]) -> tuple[int, ...]:
+    time, depth, rows, columns = axes
+    return (*(axis.edge for axis in axes), time.count, depth.count, columns.count, rows.count)
+
+
+def _analyse(matrix: Array, lines: Array) -> Array:
+    """(covered voxels, m) -> (bricks, edge, m)"""
+    edge, width = matrix.shape
+    return matrix @ sliding_window_view(lines, width, axis=0)[::edge].transpose(0, 2, 1)
+
+
+def _synthesise(matrix: Array, cores: Array) -> Array:
+    """(bricks, edge, m) -> (voxels, m)"""
+    spread = matrix @ cores
+    reach = (len(matrix) - cores.shape[1]) // 2
+    if not reach:
+        return np.rint(spread).reshape(-1, cores.shape[2])
+    spread[1:, reach : 2 * reach] += spread[:-1, -reach:]
+    spread[:-1, -2 * reach : -reach] += spread[1:, :reach]
+    spread[0, reach : 2 * reach] += spread[0, :reach][::-1]  # the ends fold back
+    spread[-1, -2 * reach : -reach] += spread[-1, -reach:][::-1]
+    return np.rint(spread[:, reach:-reach]).reshape(-1, cores.shape[2])
+
+
+def analyse(voxels: Array, centre: float, axes: Sequence[Axis], progress: Progress) -> Array:
+    """The cores of `voxels - centre`."""
+    time, depth, rows, columns = axes
+    along_time, along_depth, along_rows, along_columns = (
+        axis.analysis_matrix().astype(voxels.dtype) for axis in axes
+    )
+    times, slices, row_sources, column_sources = (axis.sources() for axis in axes)
+    cores = np.empty(cores_shape(axes), voxels.dtype)
+    band_rows = max(1, _CHUNK // (along_depth.shape[1] * columns.length))
+
+    def analyse_layer(place: tuple[int, ...]) -> None:
+        t, z = place
+        covered = np.ix_(
+            times[t * time.edge :][: time.edge], slices[z * depth.edge :][: along_depth.shape[1]]
+        )
+        planes = np.empty((time.edge, depth.edge, *voxels.shape[2:]), voxels.dtype)
+        for at in range(0, rows.length, band_rows):
+            band = voxels[:, :, at : at + band_rows][covered]
+            band -= centre
+            band = along_depth @ band.reshape(*band.shape[:2], -1)
+            if time.edge > 1:
+                band = np.tensordot(along_time, band, 1)
+            planes[:, :, at : at + band_rows] = band.reshape(*band.shape[:2], -1, columns.length)
+        for a, b in np.ndindex(time.edge, depth.edge):
+            half = _analyse(along_rows, planes[a, b][row_sources])
+            whole = _analyse(along_columns, half.T.reshape(columns.length, -1)[column_sources])
+            cores[a, b, :, :, t, z] = whole.reshape(columns.count, columns.edge, rows.edge, -1).transpose(
+                2, 1, 0, 3
+            )
+
+    for count, _ in enumerate(in_parallel(analyse_layer, np.ndindex(time.count, depth.count))):
+        progress(count / (time.count * depth.count))
+    return cores
+
+
+def synthesise(
+    levels: Array,
+    dequantise: Callable[[Array], Array],
+    axes: Sequence[Axis],
+    use: Callable[[int, int, Array], _Outcome],
+    progress: Progress,
+) -> Iterator[_Outcome]:
+    """Yield `use(time, slice, image)` for every image, which is in the whole units of `dequantise`."""
+    time, depth, rows, columns = axes
+    along_time, along_depth, along_rows, along_columns = (axis.synthesis_matrix() for axis in axes)
+    group = min(
+        depth.count, max(3, math.ceil(depth.count / 4))
+    )  # of bricks; only a part of a long volume is held half-rebuilt
+    planes = np.empty(
+        (time.edge, group * depth.edge, rows.edge, columns.edge, rows.count * columns.count), np.int32
+    )
+
+    def across_slices(t: int, first: int, position: tuple[int, ...]) -> None:
+        c, d = position
+        before = max(0, first - 1)  # the bricks on either side reach in
+        block = np.ascontiguousarray(levels[:, :, c, d, t, before : first + group + 1])
+        if not block.any():
+            planes[:, :, c, d] = 0
+            return
+        values = dequantise(block).reshape(*block.shape[:3], -1)
+        if time.edge > 1:
+            values = np.rint(np.tensordot(along_time, values, 1))
+        for a, each in enumerate(values):
+            lines = _synthesise(along_depth, each.transpose(1, 0, 2))[(first - before) * depth.edge :][
+                : planes.shape[1]
+            ]
+            planes[a, : len(lines), c, d] = lines
+
+    def within_slice(t: int, first: int, place: tuple[int, ...]) -> _Outcome:
+        a, b = place
+        plane = planes[a, b].reshape(rows.edge, columns.edge, columns.count, -1).transpose(2, 1, 0, 3)
+        half = _synthesise(
+            along_columns, plane.astype(np.float64, order="C").reshape(columns.count, columns.edge, -1)
+        )
+        half = np.ascontiguousarray(half[: columns.length].reshape(-1, rows.edge, rows.count).T)
+        return use(t * time.edge + a, first * depth.edge + b, _synthesise(along_rows, half)[: rows.length])
+
+    for t, first in ((t, z) for t in range(time.count) for z in range(0, depth.count, group)):
+        done = (t + first / depth.count) / time.count
+        for _ in in_parallel(partial(across_slices, t, first), np.ndindex(rows.edge, columns.edge)):
+            progress(done)
+        present = (
+            min(time.edge, time.length - t * time.edge),
+            min(planes.shape[1], depth.length - first * depth.edge),
+        )
+        for outcome in in_parallel(partial(within_slice, t, first), np.ndindex(present)):
+            progress(done)
+            yield outcome

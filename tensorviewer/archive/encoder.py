@@ -1,0 +1,173 @@
+"""Compressing a volume to an error, a ratio or a bound on every voxel."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.archive import bricks, container
+from tensorviewer.archive.coded import Coded, Corrections, Values
+from tensorviewer.archive.errors import ArchiveError
+from tensorviewer.archive.factors import learn_axes
+from tensorviewer.archive.quantiser import Quantiser
+from tensorviewer.archive.search import Forecast, find_step
+from tensorviewer.progress import Progress, portion
+from tensorviewer.solvers import kernels
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.volumes import Volume, metadata
+from tensorviewer.volumes.entry import require_finite
+
+# Correcting single voxels is dear, so a bound is cheapest to meet from an RMSE well below it.
+_BOUND_OVER_RMSE = 4.0
+_LEAST_BOUND_OVER_RMSE = 2.5
+
+
+@dataclass(frozen=True)
+class _Trial:
+    coded: Coded
+    rmse: float
+    max_error: float
+
+
+def encode(
+    volume: Volume,
+    rmse: float | None,
+    ratio: float | None,
+    max_error: float | None,
+    keep_identity: bool,
+    progress: Progress,
+) -> bytes:
+    for name, value in (("RMSE", rmse), ("ratio", ratio), ("bound on the error", max_error)):
+        if value is not None and not 0 < value < math.inf:
+            raise ArchiveError(f"The {name} must be a positive number, not {value!r}.")
+    if (rmse and ratio) or not (rmse or ratio or max_error):
+        raise ArchiveError(
+            "Give either an RMSE or a ratio, a bound on every voxel's error, or one of them and a bound."
+        )
+    if volume.is_lazy:
+        raise ArchiveError("Compressing needs the whole volume in memory. Crop it, or export it as .zarr.")
+    about = {"shape": volume.shape, "volume": metadata.to_json(volume, keep_identity=keep_identity)}
+    encoder = _Encoder(volume, max_error, about, progress)
+    if ratio:
+        return encoder.at_size(2 * volume.size / ratio)
+    if rmse is None:
+        assert max_error is not None
+        return encoder.at_rmse(max_error / _BOUND_OVER_RMSE)
+    return encoder.at_rmse(min(rmse, (max_error or math.inf) / _LEAST_BOUND_OVER_RMSE))
+
+
+def _survey(voxels: Array, progress: Progress) -> Values:
+    lowest, highest, whole = math.inf, -math.inf, True
+    for place in np.ndindex(voxels.shape[:2]):
+        progress(0.0)
+        image = voxels[place]
+        extremes = np.array([image.min(), image.max()])
+        require_finite(extremes, "The volume")
+        lowest, highest = min(lowest, float(extremes[0])), max(highest, float(extremes[1]))
+        whole = whole and np.array_equal(image, np.rint(image))
+    if max(-lowest, highest) > 1e30:
+        raise ArchiveError("The volume holds values above 1e30, which are too large to compress.")
+    return Values(voxels.dtype, lowest, highest, float(voxels.dtype.type((lowest + highest) / 2)), whole)
+
+
+class _Encoder:
+    def __init__(
+        self, volume: Volume, bound: float | None, about: dict[str, Any], progress: Progress
+    ) -> None:
+        voxels = volume.read((slice(None),))
+        voxels = voxels.astype(
+            np.float64 if voxels.itemsize > 4 else np.result_type(voxels, np.float32), copy=False
+        )
+        self._voxels = voxels.reshape(-1, *volume.shape[-3:])
+        self._bound, self._about, self._progress, self._done = bound, about, progress, 0.0
+        self._values = _survey(self._voxels, self._stage(0.02))
+        self._axes = learn_axes(self._voxels, self._values.centre)
+        self._cores = bricks.analyse(self._voxels, self._values.centre, self._axes, self._stage(0.2))
+        self._forecast = Forecast(self._cores)
+        self._span = self._forecast.finest, self._forecast.coarsest
+        self._latest: _Trial | None = None
+
+    def _stage(self, share: float) -> Progress:
+        """The number of trials is not known beforehand, so each stage takes a share of what is left."""
+        start, self._done = self._done, self._done + share * (1 - self._done)
+        return portion(self._progress, start, self._done)
+
+    def at_rmse(self, target: float) -> bytes:
+        step = find_step(
+            lambda each: self._trial(each).rmse, self._forecast.rmse, target, 4 * target, self._span, 0.6
+        )
+        if step is None:
+            raise ArchiveError(
+                f"An RMSE of {target:g} is finer than this volume can be coded. Export it without loss instead."
+            )
+        trial = self._trial(step)
+        del self._cores
+        return self._pack(trial, 1.0)
+
+    def at_size(self, target: float) -> bytes:
+        files: dict[float, bytes] = {}
+
+        def size(step: float) -> float:
+            files[step] = self._pack(self._trial(step), 0.3)
+            return len(files[step])
+
+        guess = (self._values.highest - self._values.lowest or 1.0) / 50
+        step = find_step(size, self._forecast.nbytes, target, guess, self._span, -1.0)
+        if step is None:
+            most = 2 * self._voxels.size / min(map(len, files.values()))
+            raise ArchiveError(
+                f"This volume cannot be made that small: the highest ratio within reach is {most:.3g}."
+            )
+        return files[step]
+
+    def _pack(self, trial: _Trial, share: float) -> bytes:
+        payload = container.code_payload(trial.coded, self._stage(share))
+        return container.pack(
+            trial.coded, payload, self._about | {"rmse": trial.rmse, "max_error": trial.max_error}
+        )
+
+    def _trial(self, step: float) -> _Trial:
+        if self._latest is None or self._latest.coded.quantiser.step != step:
+            self._latest = None  # frees its levels first
+            quantiser = Quantiser(step).centred(self._forecast.sample)
+            coded = Coded(
+                self._axes, self._values, quantiser, quantiser.levels(self._cores, self._stage(0.1))
+            )
+            self._latest = self._measure(coded, self._stage(0.3))
+        return self._latest
+
+    def _measure(self, coded: Coded, progress: Progress) -> _Trial:
+        """Rebuild the voxels exactly as a reader will, and correct those beyond the bound."""
+        bound, step = self._bound or math.inf, 0.0
+        if self._bound:
+            step = 2.0 * math.floor(bound) + 1 if self._values.whole else 1.9 * bound
+
+        def compare(time: int, place: int, image: Array) -> tuple[int, float, float, Array, Array]:
+            truth, rebuilt = self._voxels[time, place].ravel(), image.ravel()
+            # Small whole numbers subtract exactly as they are; a bound on fractions needs more digits.
+            error = np.subtract(truth, rebuilt, dtype=None if self._values.whole else np.float64)
+            beyond = np.flatnonzero(np.abs(error) > bound) if self._bound else np.zeros(0, np.int64)
+            multiples = np.rint(error[beyond] / step).astype(np.int64)
+            corrected = self._values.finish(rebuilt[beyond] + multiples * step)
+            error[beyond] = np.subtract(truth[beyond], corrected, dtype=np.float64)
+            first = (time * self._voxels.shape[1] + place) * image.size
+            return (
+                first,
+                kernels.quick_energy(error),
+                max(error.max(), -error.min()),
+                first + beyond,
+                multiples,
+            )
+
+        _, squared, worst, places, multiples = zip(*sorted(coded.map_images(compare, progress)), strict=True)
+        if max(worst) > bound:
+            raise ArchiveError(
+                f"A bound of {bound:g} is finer than this volume's precision. Export it without loss instead."
+            )
+        corrections = Corrections(step, np.concatenate(places), np.concatenate(multiples))
+        return _Trial(
+            replace(coded, corrections=corrections),
+            math.sqrt(sum(squared) / self._voxels.size),
+            float(max(worst)),
+        )
