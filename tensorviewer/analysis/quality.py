@@ -83,7 +83,7 @@ def measure(original: Volume, rebuilt: Volume, progress: Progress = silent) -> Q
             squares = np.square(np.subtract(guess, truth, dtype=np.float64))
             squared[place] = squares.sum()
             body = body_mask(truth, threshold)
-            body_sum, body_count = body_sum + squares[body].sum(), body_count + np.count_nonzero(body)
+            body_sum, body_count = body_sum + squares[body].sum(), body_count + int(np.count_nonzero(body))
             if squares.max() > worst[0]:
                 worst = squares.max(), (*place, *map(int, np.unravel_index(squares.argmax(), squares.shape)))
             if for_ssim[place] and min(truth.shape) >= _SSIM_WINDOW:

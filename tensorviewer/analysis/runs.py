@@ -49,7 +49,7 @@ class Run:
 
     @classmethod
     def of(cls, result: Result, tensor: Any, seed: int, progress: Progress = silent) -> "Run":
-        """Measure a result. A cancelled one takes its error from its history, so as not to keep anyone waiting."""
+        """Measure a result. A cancelled one takes its error from its history, to keep nobody waiting."""
         cancelled = result.stop_reason == "cancelled"
         return cls(
             result.method,
@@ -70,7 +70,7 @@ class Run:
 
     @property
     def name(self) -> str:
-        return f"{self.method} {rank_text(self.rank)}"
+        return f"{self.method} {rank_text(self.rank)}".strip()
 
     @property
     def ratio(self) -> float:
@@ -83,5 +83,6 @@ class Run:
 
     def as_volume(self, original: Volume) -> Volume:
         """The reconstruction in the original's place, with how it came about."""
-        told = f"{self.method} rank {rank_text(self.rank)}; RMSE {self.rmse:.4g} {original.units}".strip()
-        return original.derive(self.voxels, Derivation("LOW_RANK", self.ratio, told))
+        made_by = f"{self.method} rank {rank_text(self.rank)}" if self.rank else self.method
+        told = f"{made_by}; RMSE {self.rmse:.4g} {original.units}".strip()
+        return original.derive(self.voxels, Derivation("LOW_RANK" if self.rank else "TVZ", self.ratio, told))

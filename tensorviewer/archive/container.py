@@ -25,7 +25,7 @@ PREFIX_BYTES = _PREFIX.size
 _CHECKSUM = struct.Struct("<I")
 _LONGEST_HEADER = 64 << 20
 _LONGEST_EDGE = 16
-_DTYPES = {"float32": np.dtype(np.float32), "float64": np.dtype(np.float64)}
+_DTYPES: dict[str, np.dtype[Any]] = {"float32": np.dtype(np.float32), "float64": np.dtype(np.float64)}
 
 
 def code_payload(coded: Coded, progress: Progress) -> tuple[bytes, bytes]:

@@ -99,7 +99,8 @@ class _Encoder:
         )
         if step is None:
             raise ArchiveError(
-                f"An RMSE of {target:g} is finer than this volume can be coded. Export it without loss instead."
+                f"An RMSE of {target:g} is finer than this volume can be coded. Export it without "
+                "loss instead."
             )
         trial = self._trial(step)
         del self._cores

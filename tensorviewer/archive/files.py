@@ -26,6 +26,7 @@ class Compressed:
     rmse: float
     max_error: float
     seconds: float
+    keeps_identity: bool
     _source: Path | None = field(repr=False)
 
     def decode(self, progress: Progress = silent) -> Volume:
@@ -55,7 +56,7 @@ def compress(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Compressed:
-    """Compress to an `rmse` or a `ratio`, with no voxel off by more than `max_error`; save it if given a `path`."""
+    """Compress to an `rmse` or a `ratio`, with no voxel off by over `max_error`; save it to any `path`."""
     if path is not None:
         check_target(Path(path), volume.path, overwrite)
     began = time.perf_counter()
@@ -63,7 +64,13 @@ def compress(
     header = container.unpack(data, "the new file").header
     seconds = time.perf_counter() - began
     result = Compressed(
-        data, 2 * volume.size / len(data), header["rmse"], header["max_error"], seconds, volume.path
+        data,
+        2 * volume.size / len(data),
+        header["rmse"],
+        header["max_error"],
+        seconds,
+        keep_identity,
+        volume.path,
     )
     if path is not None:
         result.save(path, overwrite=overwrite)

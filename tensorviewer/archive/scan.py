@@ -75,7 +75,7 @@ def _code_means(coder: Coder, means: Array) -> tuple[Array, Array]:
             residuals, differenced[axis] = trial, True
     differenced = coder.bits(differenced)
     means = residuals = single_context(coder, residuals.ravel()).reshape(means.shape)
-    for axis in np.flatnonzero(differenced):
+    for axis in np.flatnonzero(differenced).tolist():
         means = means.cumsum(axis=axis)
     return means.ravel(), residuals.ravel()
 
@@ -98,7 +98,7 @@ def code_levels(coder: Coder, levels: Array, progress: Progress) -> None:
     # By position on the previous diagonal: its capped magnitude, and the sum of its parents'.
     magnitudes = {0: np.minimum(np.abs(residuals), _CAP).astype(np.int16)}
     inherited = {0: np.zeros(flat.shape[1], np.int16)}
-    is_open, older_mean = np.ones(flat.shape[1], np.uint8), 0
+    is_open, older_mean = np.ones(flat.shape[1], np.uint8), np.zeros(flat.shape[1], np.int32)
     open_tables = [[Table(np.array([256, 256])) for _ in range(4 * 7)] for _ in range(2)]
     level_tables = [
         [Table(geometric(2 * low + 1, 2 * _ACTIVITY_SCALE)) for low in _THRESHOLDS]

@@ -56,6 +56,11 @@ class Method:
         return self.family in ("alternating", "newton")
 
     @property
+    def is_projection(self) -> bool:
+        """Whether its model is an orthogonal projection, whose own HS norm gives its error."""
+        return self.name not in ("cur", "cur-matrix")
+
+    @property
     def takes_one_rank(self) -> bool:
         """Whether its rank is one number, k."""
         return self.family == "matrix" or self.name == "cur"

@@ -83,7 +83,7 @@ def _truncation_for(
         raise SolverError(f"{method.name} cannot promise an error or a size. Give it a rank, or use amm.")
     spectrum = Spectrum(tensor, progress)
     rank = spectrum.choose(rmse=rmse, stored_numbers=stored_numbers, progress=progress)
-    return rank, spectrum.truncate(rank).factors
+    return rank, spectrum.start(rank)
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def cross_gram(array: Array, other: Array, mode: int, dtype: DTypeLike, progress
 def triangular_factor(array: Array, mode: int, progress: Progress = silent) -> Array:
     """R with R'R equal to the Gram matrix of `mode`, found without squaring anything."""
     view = _around(array, mode)
-    factor = np.empty((0, view.shape[1]))
+    factor: Any = np.empty((0, view.shape[1]))
     for index in _slabs(view, progress):
         factor = np.linalg.qr(np.vstack([factor, _as_matrix(view[index]).T]), mode="r")
     return factor

@@ -30,6 +30,9 @@ class LiveStep(Step):
 
     model: Model
 
+    def without_model(self) -> Step:
+        return Step(**{name: value for name, value in vars(self).items() if name != "model"})
+
 
 @dataclass(frozen=True, eq=False)
 class Result:

@@ -26,7 +26,7 @@ class Spectrum:
                 "Choosing ranks by error or size needs the whole volume in memory. Give the ranks."
             )
         data = checks.as_tensor(tensor, lambda _: progress(0.0))
-        data.energy()
+        self.input_hs_norm = math.sqrt(data.energy())
         self.shape = data.shape
         # No mode has more singular values than the others have entries.
         self.highest_rank = tuple(min(n, data.size // n) for n in data.shape)
@@ -74,6 +74,11 @@ class Spectrum:
         ranks = self._clipped(rank)
         factors = [factor[:, :count] for factor, count in zip(self._factors, ranks, strict=True)]
         return TuckerModel(self._core[tuple(map(slice, ranks))], factors)
+
+    def start(self, rank: checks.Rank) -> list[Array]:
+        """The factors of `truncate(rank)`, as a start for `approximate`."""
+        pairs = zip(self.truncate(rank).factors, checks.ranks_by_mode(rank, self.shape), strict=True)
+        return [np.pad(factor, ((0, 0), (0, count - factor.shape[1]))) for factor, count in pairs]
 
     def _to_rmse(self, kept: Any) -> Any:
         return np.sqrt(np.maximum(self._total - kept, 0) / math.prod(self.shape))

@@ -57,7 +57,7 @@ def is_collinear(affine: Array, positions: Array) -> bool:
 
 
 def tilt_degrees(affine: Array) -> float:
-    return float(np.degrees(np.arccos(min(1.0, abs(unit(affine[:3, 0]) @ normal(affine))))))
+    return float(np.degrees(np.arccos(np.abs(unit(affine[:3, 0]) @ normal(affine)).clip(max=1))))
 
 
 def is_usable(affine: Array) -> bool:
@@ -81,7 +81,8 @@ def describe(affine: Array, positions: Array) -> list[str]:
         notes.append(f"The slices are tilted by {tilt:.1f}° (gantry tilt); the tilt is kept.")
     if not is_collinear(affine, positions):
         notes.append(
-            f"Slices are shifted sideways by up to {sideways_shift(affine, positions):.1f} mm. DICOM export keeps "
+            f"Slices are shifted sideways by up to {sideways_shift(affine, positions):.1f} mm. "
+            "DICOM export keeps "
             "their true positions, but views across the slices do not show the shift."
         )
     elif not is_even(positions):
@@ -96,6 +97,9 @@ def describe(affine: Array, positions: Array) -> list[str]:
                 f" (at {offsets[at]:.1f} and {offsets[at + 1]:.1f} mm): a slice may be missing."
             )
         if len(gaps) > 3:
-            text += f" {len(gaps)} gaps are wider than the usual {usual:.3g} mm, the first after slice {gaps[0] + 1}."
+            text += (
+                f" {len(gaps)} gaps are wider than the usual {usual:.3g} mm, the first after slice "
+                f"{gaps[0] + 1}."
+            )
         notes.append(text)
     return notes

@@ -44,7 +44,8 @@ class Listing:
         chosen = self.default if index is None else index
         if chosen is None:
             raise VolumeError(
-                f"{self.path} holds {len(self.entries)} volumes. Choose one by its index (--volume N):\n{self}"
+                f"{self.path} holds {len(self.entries)} volumes. Choose one by its index (--volume "
+                f"N):\n{self}"
             )
         if chosen not in range(len(self.entries)):
             raise VolumeError(
@@ -59,11 +60,7 @@ class Listing:
         return volume
 
     def __str__(self) -> str:
-        outlines = (entry.outline for entry in self.entries)
-        return "\n".join(
-            f"  {index}: {each.modality or '-'} {'x'.join(map(str, each.shape))} {each.description!r}"
-            for index, each in enumerate(outlines)
-        )
+        return "\n".join(f"  {index}: {entry.outline}" for index, entry in enumerate(self.entries))
 
 
 def inspect(path: PathLike, progress: Progress = silent) -> Listing:

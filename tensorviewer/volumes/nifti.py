@@ -103,8 +103,7 @@ def write(volume: Volume, path: Path, progress: Progress, *, compressed: bool = 
     words = (_MARK, volume.modality, volume.units, "lossy" if volume.derivations else "")
     header["descrip"] = ";".join(words).encode("ascii", "replace")
     header.set_slope_inter(1, 0)
-    with path.open("wb") as plain:
-        with gzip.GzipFile("", "wb", 1, plain, mtime=0) if compressed else plain as file:
-            header.write_to(file)
-            for key in volume.slab_keys(progress, depth=1 if compressed else None):
-                file.write(np.ascontiguousarray(volume.read(key), dtype).data)
+    with path.open("wb") as plain, gzip.GzipFile("", "wb", 1, plain, 0) if compressed else plain as file:
+        header.write_to(file)
+        for key in volume.slab_keys(progress, depth=1 if compressed else None):
+            file.write(np.ascontiguousarray(volume.read(key), dtype).data)

@@ -89,7 +89,7 @@ def _anatomy(z: float) -> Array:
     body = _radius((depth - 52, 0), (16, 19))
     ring = _radius((depth - 28, 0), (12, 14))
     image[body < 1] = 2 * _MUSCLE
-    for bone in (rib, sternum, *((ring, body) if z % 26 > 6 else ())):
+    for bone in (rib, sternum, *((ring, body) if (z + 14) % 26 > 6 else ())):
         image[bone < 1] = _BONE
         image[bone < 0.55] = _MUSCLE if bone is ring else _MARROW
     image[np.abs(_Y[:, None] - 135 + 0.0007 * _X**2) < 2] = 120  # the table

@@ -39,11 +39,14 @@ def _format_of(path: Path) -> _Format:
             return known
     # "scan.mha" is a wish for a format; "rank.64" and "1.2.840" are names of folders.
     if path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom") and not path.is_dir():
-        advice = "A .tvz is made by compress." if path.suffix.lower() == ".tvz" else ""
-        raise VolumeError(
-            f"Cannot write {path}: the ending must be one of {', '.join(_FORMATS)}, or none for a DICOM folder. {advice}".strip()
-        )
+        choices = f"the ending must be one of {', '.join(_FORMATS)}, or none for a DICOM folder"
+        reason = "a .tvz is made by compress" if path.suffix.lower() == ".tvz" else choices
+        raise VolumeError(f"Cannot write {path}: {reason}.")
     return _DICOM
+
+
+def is_dicom(path: Path) -> bool:
+    return _format_of(path) is _DICOM
 
 
 def check_export(volume: Volume, path: PathLike, *, overwrite: bool = False, resample: bool = False) -> None:
@@ -52,7 +55,8 @@ def check_export(volume: Volume, path: PathLike, *, overwrite: bool = False, res
     if chosen.needs_even_steps and not volume.is_even and not resample:
         steps = np.diff(volume.slice_offsets)
         raise UnevenSlicesError(
-            f"NIfTI holds only even slice steps, and these are uneven ({steps.min():.3g} to {steps.max():.3g} mm). "
+            f"NIfTI holds only even slice steps, and these are uneven ({steps.min():.3g} to "
+            f"{steps.max():.3g} mm). "
             "Resample them with --resample, or export as DICOM."
         )
     staging.check_target(Path(path), volume.path, overwrite, chosen.is_export)

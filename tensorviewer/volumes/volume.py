@@ -74,6 +74,14 @@ class Volume:
                 f"The volume needs {self.shape[-3]} slice positions, in the order of its slices."
             )
 
+    def __str__(self) -> str:
+        return f"{self.summary}  {self.description}".strip()
+
+    @property
+    def summary(self) -> str:
+        shape, spacing = " × ".join(map(str, self.shape)), " × ".join(f"{each:.4g}" for each in self.spacing)
+        return f"{self.modality} {shape}, {spacing} mm".strip()
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(int(n) for n in self.data.shape)

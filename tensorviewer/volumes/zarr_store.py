@@ -60,7 +60,7 @@ def _from_group(group: Any, path: Path) -> Volume:
     level = scales[0]["datasets"][0]
     volume = metadata.without_geometry(_ZarrSource(path, group[level["path"]]), path)
     steps = [each["scale"] for each in level.get("coordinateTransformations", []) if each["type"] == "scale"]
-    units = [axis.get("unit") for axis in scales[0].get("axes", []) if isinstance(axis, dict)][-3:]
+    units = [axis.get("unit", "") for axis in scales[0].get("axes", []) if isinstance(axis, dict)][-3:]
     if not steps or len(units) < 3 or not set(units) <= set(_MILLIMETRES):
         return volume
     spacing = [step * _MILLIMETRES[unit] for step, unit in zip(steps[0][-3:], units, strict=True)]

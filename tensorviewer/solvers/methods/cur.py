@@ -32,13 +32,13 @@ def cur(problem: Problem, trials: int) -> Iterator[State]:
     truth = tensor.take(tested)
     cuts = (*_CUTS, 16 * tensor.rounding)  # the last is the paper's inverse, for exactly low-rank input
 
-    scored = []
+    scored: list[tuple[float, list[Array], tuple[float, float]]] = []
     for _ in range(trials):
         chosen = [_spread(n, count, problem.rng) for n, count in zip(tensor.shape, counts, strict=True)]
         skeleton = _Skeleton(tensor, modes, chosen, tested)
         for pair in product(cuts, cuts):
             tensor.progress(len(scored) / (trials * len(cuts) ** 2))
-            scored.append((np.linalg.norm(skeleton.model(*pair).to_array() - truth), chosen, pair))
+            scored.append((float(np.linalg.norm(skeleton.model(*pair).to_array() - truth)), chosen, pair))
     _, chosen, pair = min(scored, key=lambda entry: entry[0])
 
     model = _Skeleton(tensor, modes, chosen, [None] * tensor.order).model(*pair)

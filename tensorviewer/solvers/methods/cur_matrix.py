@@ -80,7 +80,7 @@ def _random(a: Array, k: int, search: str, trials: int, problem: Problem) -> tup
         pairs = [
             (np.sort(draw(m, k, replace=False)), np.sort(draw(n, k, replace=False))) for _ in range(trials)
         ]
-    scores = []
+    scores: list[tuple[int, float]] = []
     for pair in pairs:
         problem.tensor.progress(len(scores) / len(pairs))
         if search == "random-volume":

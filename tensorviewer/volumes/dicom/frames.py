@@ -124,7 +124,8 @@ def _locate_pixels(stream: BinaryIO, byte_order: str) -> tuple[str, int, int] | 
 
 def _layout_of(header: Dataset, keyword: str) -> dict[str, Any]:
     def whole(name: str, default: int | None = None) -> int:
-        value = (tags.numbers(header, name, 1) or [default])[0]
+        given = tags.numbers(header, name, 1)
+        value = given[0] if given else default
         if value is None or value < 0 or (value == 0 and default is None):
             raise tags.BadTagError(f"{name} is missing or not positive")
         return int(value)

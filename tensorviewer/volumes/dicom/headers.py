@@ -17,7 +17,7 @@ from tensorviewer.volumes.dicom.outline import IDENTITY
 from tensorviewer.volumes.volume import Volume
 
 _CLASSIC = (uid.CTImageStorage, uid.MRImageStorage, uid.PositronEmissionTomographyImageStorage)
-# The pixel description (0028) is written afresh; icons (0088), overlays, curves and signatures would be stale.
+# The pixel description (0028) is written afresh; icons, overlays, curves and signatures would be stale.
 _STALE_GROUPS = {0x0002, 0x0028, 0x0088, 0x4FFE, 0x7FE0, 0xFFFA, 0xFFFC, *range(0x5000, 0x6100)}
 _STILL_TRUE = (
     "BurnedInAnnotation",
@@ -114,7 +114,8 @@ class SeriesHeaders:
 
 def _dataset(values: dict[str, Any]) -> Dataset:
     dataset = Dataset()
-    dataset.update(values)
+    for keyword, value in values.items():
+        setattr(dataset, keyword, value)
     return dataset
 
 

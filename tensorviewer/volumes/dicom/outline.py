@@ -41,7 +41,8 @@ def outline_of(frames: list[Frame], source: Any, path: Path) -> Volume:
     for keyword, default in (("RescaleSlope", 1), ("RescaleIntercept", 0)):
         if count := sum(keyword in frame.defaulted for frame in frames):
             notes.append(
-                f"{keyword} is missing or empty in {count} image(s) and taken as {default}; values may not be HU."
+                f"{keyword} is missing or empty in {count} image(s) and taken as {default}; values "
+                "may not be HU."
             )
     if "MOSAIC" in tags.texts(header, "ImageType"):
         notes.append("These are mosaic images. Their tiles are not unpacked into slices.")

@@ -136,7 +136,8 @@ def _read(outline: Volume, options: ReadOptions, path: Path, damage: list[str]) 
     notes = outline.notes
     if padded := sum(each for each in outcomes if isinstance(each, int)):
         notes += (
-            f"Padding outside the scan circle ({padded / data.size:.1%} of the voxels) was filled with air, {pixels.AIR:.0f} HU.",
+            f"Padding outside the scan circle ({padded / data.size:.1%} of the voxels) was filled "
+            f"with air, {pixels.AIR:.0f} HU.",
         )
     return replace(outline, data=data.reshape(outline.shape), notes=notes)
 

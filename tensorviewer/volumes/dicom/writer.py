@@ -29,7 +29,7 @@ class _Rescale:
     @classmethod
     def holding(cls, lowest: float, highest: float, whole_units: bool, centred: bool = True) -> "_Rescale":
         """The finest rescale under which int16 holds the range, so that nothing wraps or clips."""
-        if whole_units and -_LARGEST - 1 <= round(lowest) and round(highest) <= _LARGEST:
+        if whole_units and round(lowest) >= -_LARGEST - 1 and round(highest) <= _LARGEST:
             return cls(1.0, 0.0)
         if centred and whole_units and round(highest) - round(lowest) <= 2 * _LARGEST + 1:
             return cls(1.0, round(lowest) + _LARGEST + 1)

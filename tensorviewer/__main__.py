@@ -1,0 +1,3 @@
+from tensorviewer.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,138 @@
+"""What to export, as what, and where."""
+
+from pathlib import Path
+
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QWidget,
+)
+
+from tensorviewer.app.dialogs.base import Dialog, ask_for_path
+from tensorviewer.app.model.exporting import Export
+from tensorviewer.app.model.session import Session
+from tensorviewer.app.widgets import button, label, row
+from tensorviewer.errors import TensorViewerError
+from tensorviewer.solvers import TuckerModel
+from tensorviewer.volumes.errors import TargetExistsError, UnevenSlicesError
+
+_FORMATS = {
+    ".tvz": "Compact file (.tvz)",
+    "": "DICOM series (a new folder)",
+    ".nii.gz": "NIfTI (.nii.gz)",
+    ".nii": "NIfTI, not compressed (.nii)",
+    ".npy": "NumPy array (.npy)",
+    ".npz": "Tucker model (.npz)",
+    ".zarr": "Zarr (.zarr)",
+}
+
+
+class ExportDialog(Dialog):
+    def __init__(self, parent: QWidget, session: Session, folder: Path) -> None:
+        assert session.scan is not None
+        self._session, self._scan = session, session.scan
+        self._runs = [session.shown, None] if session.shown else [None]
+        self.subject, self.format, self.name, self.folder = (
+            QComboBox(),
+            QComboBox(),
+            QLineEdit(),
+            QLineEdit(str(folder)),
+        )
+        self.subject.addItems([session.title_of(run) for run in self._runs])
+        self.resample, self.overwrite = (
+            QCheckBox("Resample the uneven slices to even steps"),
+            QCheckBox("Replace it"),
+        )
+        self.identity, self.problem = label(style="muted", wrap=True), label(style="problem", wrap=True)
+        form = QFormLayout()
+        form.addRow("Export", self.subject)
+        form.addRow("As", self.format)
+        form.addRow("Name", self.name)
+        form.addRow("In", row(self.folder, button("Browse…", self._browse)))
+        super().__init__(
+            parent,
+            "Export",
+            form,
+            self.identity,
+            self.resample,
+            self.problem,
+            self.overwrite,
+            accept=QDialogButtonBox.StandardButton.Save,
+        )
+        self.main_button.setText("Export")
+        self.setMinimumWidth(540)
+        self.subject.currentIndexChanged.connect(self._on_subject)
+        self.format.currentIndexChanged.connect(self._on_target)
+        self.name.textChanged.connect(self._on_target)
+        self.folder.textChanged.connect(self._on_target)
+        self._on_subject()
+
+    def _browse(self) -> None:
+        mode = QFileDialog.FileMode.Directory
+        ask_for_path(
+            self, "Export into", Path(self.folder.text()), lambda path: self.folder.setText(str(path)), mode
+        )
+
+    def _on_subject(self) -> None:
+        run = self._runs[self.subject.currentIndex()]
+        offered = {
+            ".tvz": run in self._scan.archives,
+            ".npz": run is not None and isinstance(run.voxels, TuckerModel),
+        }
+        self.format.clear()
+        for ending, name in _FORMATS.items():
+            if offered.get(ending, True):
+                self.format.addItem(name, ending)
+        self.name.setText(
+            "-".join([run.method, *map(str, run.rank)])
+            if run and run.rank
+            else "compressed"
+            if run
+            else "original"
+        )
+
+    def _on_target(self) -> None:
+        ending, run = self.format.currentData() or "", self._runs[self.subject.currentIndex()]
+        archive = self._scan.archives.get(run) if run and ending == ".tvz" else None
+        if self._scan.volume.identity and (not ending or (archive and archive.keeps_identity)):
+            self.identity.setText(
+                "The patient's identity is carried over from the source. This export is not anonymous."
+            )
+        else:
+            self.identity.setText("This export holds no patient identity.")
+        self.resample.setVisible(ending.startswith(".nii") and not self._scan.volume.is_even)
+        self.overwrite.setChecked(False)  # consent is for one target
+        self.overwrite.hide()
+        self.problem.hide()
+
+    def accept(self) -> None:
+        name, ending = self.name.text().strip(), self.format.currentData()
+        typed = next((each for each in _FORMATS if each and name.lower().endswith(each)), None)
+        if typed not in (None, ending) and (at := self.format.findData(typed)) >= 0:
+            self.format.setCurrentIndex(at)  # a typed ending says what is meant
+        path = Path(self.folder.text().strip()).expanduser() / (name if typed else name + ending)
+        export = Export(
+            self._scan,
+            self._runs[self.subject.currentIndex()],
+            path,
+            self.overwrite.isChecked(),
+            self.resample.isChecked(),
+        )
+        try:
+            if not name:
+                raise TensorViewerError("Give the export a name.")
+            export.check()
+        except TensorViewerError as error:
+            is_answerable = isinstance(
+                error, TargetExistsError | UnevenSlicesError
+            )  # by a tick box, not by a flag
+            self.problem.setText(str(error).rpartition(". ")[0] + "." if is_answerable else str(error))
+            self.problem.show()
+            self.overwrite.setVisible(isinstance(error, TargetExistsError) or self.overwrite.isChecked())
+            return
+        export.start(self._session)
+        super().accept()

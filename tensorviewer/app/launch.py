@@ -1,0 +1,103 @@
+"""Starting the application, for a person or for a screenshot."""
+
+import gc
+import logging
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+from PyQt6.QtCore import QEventLoop, QSettings, QTimer, qInstallMessageHandler
+from PyQt6.QtWidgets import QApplication
+
+from tensorviewer.app import theme
+from tensorviewer.app.model.jobs import message_for
+from tensorviewer.app.model.opening import OpenRequest
+from tensorviewer.app.pictures import save_png
+from tensorviewer.app.window import MainWindow
+from tensorviewer.errors import TensorViewerError
+from tensorviewer.volumes.staging import check_target
+
+_SCREENSHOT_SIZE = (1440, 860)
+_REDRAW_MS = 200  # longer than any widget waits before it refreshes
+
+
+def _log_qt_message(_kind: object, _context: object, text: str) -> None:
+    if not text.startswith("This plugin does not support"):  # the offscreen platform's chatter
+        logging.getLogger("Qt").warning(text)
+
+
+def make_application() -> QApplication:
+    qInstallMessageHandler(_log_qt_message)
+    application = QApplication.instance() or QApplication(["tensorviewer"])
+    assert isinstance(application, QApplication)
+    application.setDesktopFileName("tensorviewer")
+    theme.apply(application)
+    # Painting takes the GIL hundreds of times a frame, and must not wait 5 ms for a worker each time.
+    sys.setswitchinterval(0.0005)
+    return application
+
+
+def make_window(settings: QSettings) -> MainWindow:
+    window = MainWindow(settings)
+    gc.freeze()  # or each full collection would walk all that was imported, and stall the window
+    return window
+
+
+def launch(request: OpenRequest | None, scheduler: str | None, screenshot: Path | None) -> None:
+    application = make_application()
+    with tempfile.TemporaryDirectory() as scratch:
+        # A screenshot neither depends on the person's settings nor changes them.
+        settings = (
+            QSettings(f"{scratch}/settings.ini", QSettings.Format.IniFormat)
+            if screenshot
+            else QSettings("tensorviewer", "tensorviewer")
+        )
+        window = make_window(settings)
+        # With the default hook, an exception in a slot aborts the process.
+        sys.excepthook = lambda _kind, error, _trace: window.session.failed.emit(message_for(error))
+        window.sidebar.options.scheduler.setText(scheduler or "")
+        if request is not None:
+            window.commands.keep_padding, window.commands.lazy = request.keep_padding, bool(request.lazy)
+        try:
+            if request is not None and screenshot is not None:
+                _photograph(window, request, screenshot)
+                return
+            window.show()
+            if request is not None:
+                window.opener.open(request)
+            signal.signal(signal.SIGINT, lambda *_: window.close())
+            waker = QTimer(window)  # Python sees a signal only while it is running
+            waker.timeout.connect(lambda: None)
+            waker.start(250)
+            application.exec()
+        finally:
+            window.close()
+
+
+def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
+    if path.suffix.lower() != ".png":
+        raise TensorViewerError(f"Cannot write {path}: a screenshot needs the ending .png.")
+    check_target(path, request.path, overwrite=True)
+    failures: list[str] = []
+    window.session.failed.connect(failures.append)
+    window.opener.choice_needed.connect(lambda choice: choice.listing.load())  # which says how to choose
+
+    def settle() -> None:
+        while True:
+            loop = QEventLoop()
+            was_settled = window.background.is_settled
+            QTimer.singleShot(_REDRAW_MS, loop.quit)
+            loop.exec()
+            if failures:
+                raise TensorViewerError(failures[0])
+            if was_settled and window.background.is_settled:
+                return
+
+    window.resize(*_SCREENSHOT_SIZE)
+    window.show()
+    window.opener.open(request)
+    settle()
+    window.sidebar.run()
+    settle()
+    save_png(window, path)

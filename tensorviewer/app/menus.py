@@ -1,0 +1,282 @@
+"""The menus and the toolbar. Each action says when it is enabled and when it is ticked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import QObject, QSignalBlocker, Qt
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QComboBox, QMenu, QToolBar
+
+from tensorviewer.app.dialogs import information
+from tensorviewer.app.model.planes import Plane
+from tensorviewer.app.model.view import FROM_FILE, FULL_RANGE, PRESETS, Comparison, Tool
+from tensorviewer.app.widgets import label, on_any
+
+if TYPE_CHECKING:
+    from tensorviewer.app.window import MainWindow
+
+_Test = Callable[[], object]
+_WINDOWS = (*PRESETS, FULL_RANGE, FROM_FILE)
+
+
+def _always() -> bool:
+    return True
+
+
+class Menus(QObject):
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._window, self._session, self._view = window, window.session, window.view
+        self.actions: dict[str, QAction] = {}  # by their text
+        self._tests: list[tuple[QAction, _Test, _Test | None]] = []
+        self.recent = QMenu("Open &recent", window)
+        self.recent.aboutToShow.connect(self._fill_recent)
+        self.window_box, self.reference_box = QComboBox(), QComboBox()
+        for fill, title in (
+            (self._file, "&File"),
+            (self._run, "&Run"),
+            (self._look, "&View"),
+            (self._tools, "&Tools"),
+            (self._help, "&Help"),
+        ):
+            menu, bar = QMenu(title, window), window.menuBar()
+            assert bar is not None
+            bar.addMenu(menu)
+            fill(menu)
+        self.toolbar = self._toolbar()
+        window.addToolBar(self.toolbar)
+        session = window.session
+        on_any(
+            self,
+            self._refresh,
+            session.activity_changed,
+            session.shown_changed,
+            session.quality_changed,
+            window.view.changed,
+        )
+        on_any(self, self._fill_references, session.runs_changed, session.shown_changed)
+        self._refresh()
+
+    def _add(
+        self,
+        menu: QMenu,
+        text: str,
+        act: Callable[[], object],
+        keys: str = "",
+        enabled: _Test | None = None,
+        ticked: _Test | None = None,
+    ) -> QAction:
+        """By default an action needs an open scan."""
+        action = QAction(text, self._window)
+        action.setShortcuts([QKeySequence(each) for each in keys.split()])
+        action.setCheckable(ticked is not None)
+        action.setToolTip(action.iconText() + (f" ({action.shortcut().toString()})" if keys else ""))
+        action.triggered.connect(lambda: act())
+        action.triggered.connect(self._refresh)
+        menu.addAction(action)
+        self.actions[action.iconText().rstrip("…")] = action
+        self._tests.append((action, enabled or (lambda: self._session.scan), ticked))
+        return action
+
+    def _file(self, menu: QMenu) -> None:
+        window, session, commands = self._window, self._session, self._window.commands
+        add = partial(self._add, menu)
+        add("&Open DICOM folder…", commands.open_folder, "Ctrl+O", _always).setIconText("Open")
+        add("Open &file…", commands.open_file, "Ctrl+Shift+O", _always)
+        menu.addMenu(self.recent)
+        add("Try the &demo scan", partial(commands.open, None), "", _always)
+        add(
+            "Choose another &volume…",
+            window.opener.choose_again,
+            "",
+            lambda: session.scan and session.scan.listing and session.scan.listing.entries[1:],
+        )
+        add(
+            "Keep CT &padding",
+            lambda: commands.set_keep_padding(not commands.keep_padding),
+            "",
+            _always,
+            lambda: commands.keep_padding,
+        )
+        add(
+            "&Leave volumes on disk",
+            lambda: commands.set_lazy(not commands.lazy),
+            "",
+            _always,
+            lambda: commands.lazy,
+        )
+        add("&About this scan", commands.details, "Ctrl+I").setMenuRole(QAction.MenuRole.NoRole)
+        menu.addSeparator()
+        add("&Export…", commands.export, "Ctrl+E Ctrl+S", lambda: session.scan and not session.exporting.job)
+        add("Save view as PNG…", commands.save_view, "Ctrl+Shift+S")
+        for ending in ("png", "svg"):
+            add(f"Save plot as {ending.upper()}…", partial(commands.save_plot, ending))
+        add("Save table as CSV…", partial(commands.save_runs, histories=False), "", lambda: session.runs)
+        add("Save histories as CSV…", partial(commands.save_runs, histories=True), "", lambda: session.runs)
+        menu.addSeparator()
+        add("&Quit", window.close, "Ctrl+Q", _always)
+
+    def _run(self, menu: QMenu) -> None:
+        window, session, add = self._window, self._session, partial(self._add, menu)
+        add("&Run", window.sidebar.run, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
+        add(
+            "Re&fine",
+            partial(window.sidebar.run, refine=True),
+            "Ctrl+Shift+Return",
+            lambda: session.scan and session.scan.spectrum and not session.is_solving,
+        )
+        add(
+            "&Cancel",
+            session.cancel,
+            "Esc",
+            lambda: any(lane.job and not lane.job.background for lane in session.lanes),
+        )
+        menu.addSeparator()
+        has_row = lambda: session.number_of(session.shown)  # noqa: E731
+        window.table.addActions(
+            [
+                add(
+                    "Compare &others with this run", lambda: session.compare_with(session.shown), "", has_row
+                ),
+                add("Re&move selected runs", window.table.remove_selected, "", has_row),
+                add(
+                    "Remove &all runs",
+                    lambda: session.remove_runs(list(session.runs)),
+                    "",
+                    lambda: session.runs,
+                ),
+                self.actions["Save table as CSV"],
+                self.actions["Save histories as CSV"],
+            ]
+        )
+
+    def _choice(self, menu: QMenu, text: str, keys: str, **values: object) -> None:
+        """An action that sets attributes of the view, and is ticked while they are so."""
+        view = self._view
+        self._add(
+            menu,
+            text,
+            partial(view.update, **values),
+            keys,
+            ticked=lambda: all(getattr(view, name) == value for name, value in values.items()),
+        )
+
+    def _toggle(
+        self, menu: QMenu, text: str, name: str, keys: str = "", enabled: _Test | None = None
+    ) -> None:
+        view = self._view
+        self._add(
+            menu,
+            text,
+            lambda: view.update(**{name: not getattr(view, name)}),
+            keys,
+            enabled,
+            lambda: getattr(view, name),
+        )
+
+    def _look(self, menu: QMenu) -> None:
+        view, session = self._view, self._session
+        for plane in Plane:
+            self._choice(menu, plane.label, plane.name[0], plane=plane, three_planes=False)
+        self._toggle(menu, "Three planes", "three_planes", "T")
+        menu.addSeparator()
+        for comparison, key in zip(Comparison, "DWF", strict=True):
+            self._choice(menu, comparison.value, key, comparison=comparison)
+        menu.addSeparator()
+        for name, key in zip(_WINDOWS, "123450", strict=True):
+            self._add(menu, name, partial(view.apply_preset, name), key)
+        menu.addSeparator()
+        self._add(menu, "Zoom in", lambda: view.zoom_by(1.25, view.plane), "Ctrl++ Ctrl+=")
+        self._add(menu, "Zoom out", lambda: view.zoom_by(0.8, view.plane), "Ctrl+-")
+        self._add(menu, "Reset the view", view.reset, "R")
+        self._toggle(menu, "Smooth pixels", "smooth")
+        self._toggle(
+            menu, "Mark samples", "show_samples", "M", lambda: session.shown and session.shown.samples
+        )
+
+    def _tools(self, menu: QMenu) -> None:
+        window, session = self._window, self._session
+        for tool, key in zip(Tool, "VBL", strict=True):
+            self._choice(menu, tool.value, key, tool=tool)
+        menu.addSeparator()
+        self._add(menu, "Jump to the worst voxel", window.figures.go_to_worst, "J", lambda: session.quality)
+        self._add(menu, "&Crop…", window.commands.crop, "Ctrl+K")
+        self._add(
+            menu, "&Undo crop", window.opener.undo_crop, "Ctrl+Z", lambda: session.scan and session.scan.whole
+        )
+
+    def _help(self, menu: QMenu) -> None:
+        window = self._window
+        self._add(
+            menu,
+            "&Shortcuts",
+            lambda: information.shortcuts(window, self.actions.values()).open(),
+            "F1 ?",
+            _always,
+        )
+        self._add(menu, "&About tensorviewer", lambda: information.about(window).open(), "", _always)
+
+    def _toolbar(self) -> QToolBar:
+        bar = QToolBar("Viewing", self._window)
+        bar.setMovable(False)
+        bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
+        for names in (
+            ["Open DICOM folder", "Export"],
+            [*(plane.label for plane in Plane), "Three planes"],
+            [each.value for each in Comparison],
+            [*(tool.value for tool in Tool), "Crop"],
+        ):
+            bar.addActions([self.actions[name] for name in names])
+            bar.addSeparator()
+        self.window_box.addItems(_WINDOWS)
+        self.window_box.setPlaceholderText("Custom")
+        self.window_box.setToolTip("Window presets (keys 1 to 5, and 0)")
+        self.window_box.textActivated.connect(self._view.apply_preset)
+        self.reference_box.setToolTip("What the reconstruction is compared with")
+        self.reference_box.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.reference_box.setMinimumContentsLength(10)
+        self.reference_box.activated.connect(
+            lambda: self._session.compare_with(self._session.runs.get(self.reference_box.currentData()))
+        )
+        for box in (self.window_box, self.reference_box):
+            box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        for widget in (self.window_box, label("  Against ", "muted"), self.reference_box):
+            bar.addWidget(widget)
+        return bar
+
+    def _fill_recent(self) -> None:
+        self.recent.clear()
+        preferences = self._window.preferences
+        for path in preferences.recent:
+            self.recent.addAction(str(path).replace("&", "&&"), partial(self._window.commands.open, path))
+        self.recent.addSeparator()
+        self.recent.addAction("Clear the list", preferences.clear_recent)
+
+    def _fill_references(self) -> None:
+        session, box = self._session, self.reference_box
+        entries = [
+            (session.title_of(None), None),
+            *((session.title_of(run), n) for n, run in session.runs.items()),
+        ]
+        if entries != [(box.itemText(at), box.itemData(at)) for at in range(box.count())]:
+            box.clear()
+            for text, number in entries:
+                box.addItem(text, number)
+        box.setCurrentIndex([number for _, number in entries].index(session.number_of(session.reference)))
+
+    def _refresh(self) -> None:
+        for action, enabled, ticked in self._tests:
+            action.setEnabled(bool(enabled()))
+            action.setChecked(bool(ticked and ticked()))
+        self.toolbar.setVisible(self._session.scan is not None)
+        if self._session.scan:
+            with QSignalBlocker(self.window_box):
+                matching = (
+                    at for at, name in enumerate(_WINDOWS) if self._view.preset(name) == self._view.window
+                )
+                self.window_box.setCurrentIndex(next(matching, -1))

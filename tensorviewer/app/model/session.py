@@ -1,0 +1,178 @@
+"""The open scan and everything found out about it. Widgets subscribe to this and compute nothing."""
+
+from dataclasses import dataclass, field
+
+from PyQt6.QtCore import QObject, pyqtSignal
+
+from tensorviewer.analysis.quality import Quality
+from tensorviewer.analysis.runs import Run
+from tensorviewer.app.model.jobs import Lane
+from tensorviewer.archive import Compressed
+from tensorviewer.solvers import SolverError, Spectrum, checks
+from tensorviewer.solvers.kernels import Array
+from tensorviewer.volumes import Listing, Volume
+
+PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table
+
+
+def sensible_rank(volume: Volume) -> tuple[int, ...]:
+    """A quarter of each axis, but short axes nearly whole, and never so much that solving is slow."""
+    caps = (64,) * 4 if volume.is_lazy else (16, 64, 128, 128)
+    return tuple(
+        min(n, cap, max(n // 4, 24)) for n, cap in zip(volume.shape, caps[-len(volume.shape) :], strict=True)
+    )
+
+
+@dataclass(eq=False)
+class Scan:
+    volume: Volume
+    value_range: tuple[float, float]
+    listing: Listing | None = None
+    index: int | None = None
+    whole: "Scan | None" = None  # what it was cropped from
+    runs: dict[int, Run] = field(default_factory=dict)  # by number
+    qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
+    archives: dict[Run, Compressed] = field(default_factory=dict)
+    spectrum: Spectrum | None = None
+    spectrum_problem: str = ""
+    frontier: tuple[Array, Array] | None = None  # bytes and RMSE
+    next_number: int = 1
+
+
+class Session(QObject):
+    scan_changed = pyqtSignal()
+    rank_changed = pyqtSignal()
+    spectrum_changed = pyqtSignal()
+    runs_changed = pyqtSignal()
+    live_changed = pyqtSignal()
+    shown_changed = pyqtSignal()
+    quality_changed = pyqtSignal()
+    activity_changed = pyqtSignal()
+    failed = pyqtSignal(str)
+    announced = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scan: Scan | None = None
+        self.rank: tuple[int, ...] = ()
+        self.shown: Run | None = None
+        self.reference: Run | None = None  # None for the original
+        self.live: Run | None = None
+        self.scheduler = ""
+        self.loading, self.computing, self.exporting, self.reading = self.lanes = tuple(
+            Lane(self) for _ in range(4)
+        )
+        for lane in self.lanes:
+            lane.changed.connect(self.activity_changed)
+            lane.failed.connect(self.failed)
+
+    @property
+    def runs(self) -> dict[int, Run]:
+        return self.scan.runs if self.scan else {}
+
+    @property
+    def units(self) -> str:
+        return self.scan.volume.units if self.scan else ""
+
+    @property
+    def is_solving(self) -> bool:
+        return self.computing.job is not None and not self.computing.job.background
+
+    @property
+    def quality(self) -> Quality | None:
+        return self.scan.qualities.get(self.shown) if self.scan and self.shown else None
+
+    def number_of(self, run: Run | None) -> int | None:
+        return next((number for number, each in self.runs.items() if each is run), None)
+
+    def title_of(self, run: Run | None) -> str:
+        if run is None:
+            return "Original"
+        number = self.number_of(run)
+        return f"#{number} {run.name}" if number else f"{run.name} ({run.stop_reason})"
+
+    def rank_problem(self) -> str | None:
+        try:
+            if self.scan:
+                checks.ranks_by_mode(self.rank, self.scan.volume.shape)
+        except SolverError as error:
+            return str(error)
+        return None
+
+    def set_scan(self, scan: Scan) -> None:
+        self.computing.drop()
+        self.reading.drop()
+        self.scan, self.rank = scan, sensible_rank(scan.volume)
+        self.live = self.reference = None
+        self.shown = next(reversed(scan.runs.values()), None)
+        for signal in (
+            self.scan_changed,
+            self.rank_changed,
+            self.spectrum_changed,
+            self.runs_changed,
+            self.shown_changed,
+            self.activity_changed,
+        ):
+            signal.emit()
+
+    def set_rank(self, rank: tuple[int, ...]) -> None:
+        if rank != self.rank:
+            self.rank = rank
+            self.rank_changed.emit()
+
+    def show(self, run: Run | None) -> None:
+        if run is not self.shown:
+            if self.scan and self.shown and self.number_of(self.shown) is None:
+                self.scan.qualities.pop(self.shown, None)
+            self.shown = run
+            self.shown_changed.emit()
+
+    def compare_with(self, run: Run | None) -> None:
+        self.reference = run
+        self.shown_changed.emit()
+
+    def set_live(self, run: Run | None) -> None:
+        """The view follows a run that is under way, until the person picks another."""
+        is_following = self.live is None or self.shown is self.live
+        self.live = run
+        if run is not None and is_following:
+            self.show(run)
+        self.live_changed.emit()
+
+    def add_run(self, run: Run, archive: Compressed | None = None) -> None:
+        assert self.scan is not None
+        self.scan.runs[self.scan.next_number] = run
+        self.scan.next_number += 1
+        if archive is not None:
+            self.scan.archives[run] = archive
+        is_following = self.live is None or self.shown is self.live
+        self.live = None
+        self.runs_changed.emit()
+        if is_following:
+            self.show(run)
+
+    def remove_runs(self, numbers: list[int]) -> None:
+        assert self.scan is not None
+        removed = [self.scan.runs.pop(number) for number in numbers]
+        for run in removed:
+            self.scan.qualities.pop(run, None)
+            self.scan.archives.pop(run, None)
+        if self.reference in removed:
+            self.reference = None
+        if self.shown in removed:
+            self.shown = next(reversed(self.scan.runs.values()), None)
+        self.runs_changed.emit()
+        self.shown_changed.emit()
+
+    def cancel(self) -> None:
+        """Stop the work that the person started."""
+        for lane in (self.loading, self.computing, self.exporting):
+            if lane.job is not None and not lane.job.background:
+                lane.cancel()
+
+    def close(self) -> None:
+        self.scan = None  # so that nothing starts again
+        for lane in self.lanes:
+            lane.drop()
+        for lane in self.lanes:
+            lane.wait()

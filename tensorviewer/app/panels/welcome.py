@@ -1,0 +1,29 @@
+"""The first screen."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QLabel, QWidget
+
+from tensorviewer.app import theme
+from tensorviewer.app.widgets import button, column, label, row
+
+
+class Welcome(QWidget):
+    def __init__(self, open_folder: Callable[[], object], open_demo: Callable[[], object]) -> None:
+        super().__init__()
+        logo = QLabel()
+        logo.setPixmap(theme.icon().pixmap(112, 112))
+        self.open_button = button("Open DICOM folder", open_folder, primary=True)
+        self.demo_button = button("Try the demo scan", open_demo, "A synthetic chest phantom")
+        for each in (self.open_button, self.demo_button):
+            each.setMinimumSize(190, 42)
+        above = [logo, label("tensorviewer", "title"), label("How much of a CT scan survives at low rank?")]
+        below = [
+            label("Or drop a folder or file here: DICOM, zip, NIfTI, NumPy, .tvz, Zarr or TIFF.", "muted"),
+            label("For research, not for diagnosis.", "muted"),
+        ]
+        for text in (*above, *below):
+            text.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        buttons = row(None, self.open_button, self.demo_button, None, margin=18, spacing=12)
+        self.setLayout(column(None, *above, buttons, *below, None, spacing=10))

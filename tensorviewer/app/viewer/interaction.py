@@ -1,0 +1,147 @@
+"""A pane that answers to the mouse and keys as other CT viewers do."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QWheelEvent
+
+from tensorviewer.app.model.images import Images
+from tensorviewer.app.model.session import Session
+from tensorviewer.app.model.view import Drawing, Tool, View
+from tensorviewer.app.viewer import overlay
+from tensorviewer.app.viewer.pane import Pane, Role
+
+_Key, _Button, _Modifier = Qt.Key, Qt.MouseButton, Qt.KeyboardModifier
+_FAR = 10**9
+SLICE_KEYS: dict[int, int] = {
+    _Key.Key_Up: 1,
+    _Key.Key_Right: 1,
+    _Key.Key_Down: -1,
+    _Key.Key_Left: -1,
+    _Key.Key_PageUp: 10,
+    _Key.Key_PageDown: -10,
+    _Key.Key_Home: -_FAR,
+    _Key.Key_End: _FAR,
+}
+_NOTCH = 120  # of wheel rotation
+_GRAB_PIXELS = 8
+_CLICK_PIXELS = 3
+
+_Drag = Callable[[QPointF, QPointF], None]
+"""Called with the mouse's position and its movement since the last call."""
+
+
+class InteractivePane(Pane):
+    double_clicked = pyqtSignal()
+
+    def __init__(self, session: Session, view: View, images: Images) -> None:
+        super().__init__(session, view, images)
+        self._drag: _Drag | None = None
+        self._pressed = self._last = QPointF()
+        self._has_moved, self._wheel = False, 0
+        self.setAcceptDrops(False)  # the window takes them
+
+    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
+        if self.session.scan is not None:
+            overlay.paint(painter, self)
+
+    def _activate(self) -> None:
+        """Keys and the slider go to the pane that was last used."""
+        self.setFocus()
+        if self.view.plane is not self.plane:
+            self.view.update(plane=self.plane)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        event.ignore()  # the window scrolls the active plane, wherever the focus is
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._activate()
+        turn = event.angleDelta().y()
+        if event.modifiers() & _Modifier.ControlModifier:
+            self.view.zoom_by(1.2 ** (turn / _NOTCH), self.plane, self.to_millimetres(event.position()))
+            return
+        self._wheel += turn  # touchpads send small parts of a notch
+        notches = int(self._wheel / _NOTCH)
+        self._wheel -= notches * _NOTCH
+        self.view.scroll(self.plane, notches)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._activate()
+        self._pressed = self._last = event.position()
+        self._has_moved, self._drag = False, self._drag_for(event)
+
+    def _drag_for(self, event: QMouseEvent) -> _Drag:
+        view, start = self.view, event.position()
+        if event.button() == _Button.MiddleButton or event.modifiers() & _Modifier.ShiftModifier:
+            return self._pan
+        if event.button() == _Button.RightButton:
+            fixed = self.to_millimetres(start)
+            return lambda _, moved: view.zoom_by(2 ** (-moved.y() / 150), self.plane, fixed)
+        if self._is_on_wipe(start):
+            return lambda at, _: view.update(wipe=min(max(at.x() / self.width(), 0.01), 0.99))
+        if view.tool is not Tool.WINDOW:
+            first = self._within_image(start)
+            return lambda at, _: view.update(
+                drawing=Drawing(view.tool, self.plane, np.array([first, self._within_image(at)]))
+            )
+        if self._is_on_crosshair(start):
+            return lambda at, _: self._move_crosshair(at)
+        if self.role is Role.DIFFERENCE:
+            return lambda _, moved: view.update(
+                difference_range=self.images.difference_range() * 2 ** (moved.x() / 150)
+            )
+        return lambda _, moved: view.drag_window(moved.x(), moved.y())
+
+    def _within_image(self, point: QPointF) -> object:
+        return np.clip(self.to_indices(point), 0, np.subtract(self.plane_geometry.shape, 1))
+
+    def _is_on_wipe(self, point: QPointF) -> bool:
+        return self.role is Role.WIPE and abs(point.x() - self.wipe_x) <= _GRAB_PIXELS
+
+    def _is_on_crosshair(self, point: QPointF) -> bool:
+        centre = self.to_points([self.view.cursor[axis] for axis in self.plane_geometry.axes])[0]
+        return self.view.three_planes and (point - centre).manhattanLength() <= 2 * _GRAB_PIXELS
+
+    def _pan(self, _at: QPointF, moved: QPointF) -> None:
+        shift = np.array([moved.x(), moved.y()]) / self.pixels_per_mm
+        self.view.update(pan=self.view.pan | {self.plane: self.view.pan[self.plane] - shift})
+
+    def _move_crosshair(self, point: QPointF) -> None:
+        self.view.update(
+            cursor=self.view.voxel(self.plane, self.plane_geometry.nearest(self.to_indices(point)))
+        )
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.session.scan is None:
+            return
+        at = event.position()
+        if self._drag is not None:
+            self._has_moved = self._has_moved or (at - self._pressed).manhattanLength() > _CLICK_PIXELS
+            if self._has_moved:
+                self._drag(at, at - self._last)
+                self._last = at
+        elif self._is_on_wipe(at):
+            self.viewport().setCursor(Qt.CursorShape.SplitHCursor)
+        else:
+            self.viewport().setCursor(
+                Qt.CursorShape.SizeAllCursor if self._is_on_crosshair(at) else Qt.CursorShape.CrossCursor
+            )
+        indices = self.to_indices(at)
+        pixel = self.plane_geometry.nearest(indices)
+        self.view.set_hover((self.plane, pixel) if np.abs(indices - pixel).max() <= 0.5 else None)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if self._drag is not None and not self._has_moved and event.button() == _Button.LeftButton:
+            if self.view.tool is not Tool.WINDOW:
+                self.view.update(drawing=None)
+            elif self.view.three_planes:
+                self._move_crosshair(event.position())
+        self._drag = None
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if event.button() == _Button.LeftButton:
+            self.double_clicked.emit()
+
+    def leaveEvent(self, _event: QEvent) -> None:
+        self.view.set_hover(None)

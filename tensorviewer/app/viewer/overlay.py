@@ -1,0 +1,196 @@
+"""What is drawn over the image: captions, orientation, scale, crosshair, drawings and samples."""
+
+import math
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QLinearGradient, QPainter, QPen, QPolygonF
+
+from tensorviewer.app import theme
+from tensorviewer.app.model.planes import letters
+from tensorviewer.app.viewer.pane import Pane, Role
+from tensorviewer.app.widgets import number
+
+_Align = Qt.AlignmentFlag
+_MARGIN = 6
+_SAMPLE_COLOUR = "#5fd08a"
+
+
+def paint(painter: QPainter, pane: Pane) -> None:
+    painter.setFont(pane.font())
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    if pane.message:
+        _text(painter, pane, pane.message, _Align.AlignCenter, theme.MUTED)
+    else:
+        for part in (_samples, _crosshair, _drawing, _orientation, _scale_bar):
+            part(painter, pane)
+        if pane.role is Role.DIFFERENCE:
+            _colour_bar(painter, pane)
+        elif pane.role is Role.WIPE and pane.session.shown:
+            _wipe_handle(painter, pane)
+    _captions(painter, pane)
+
+
+def _text(
+    painter: QPainter,
+    pane: Pane,
+    text: str,
+    where: Qt.AlignmentFlag,
+    colour: str = theme.TEXT,
+    box: QRectF | None = None,
+) -> None:
+    """On a dark patch, so that it reads over white bone as over black air."""
+    box = box or QRectF(pane.rect()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
+    text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.fillRect(painter.boundingRect(box, where, text).adjusted(-2, 0, 2, 0), QColor(0, 0, 0, 150))
+    painter.setPen(QColor(colour))
+    painter.drawText(box, where, text)
+
+
+def _captions(painter: QPainter, pane: Pane) -> None:
+    session, view, geometry = pane.session, pane.view, pane.plane_geometry
+    reference, shown = (
+        session.title_of(session.reference),
+        session.title_of(session.shown) if session.shown else "Reconstruction",
+    )
+    if pane.role is Role.DIFFERENCE:
+        title = f"Difference from {reference}" if session.reference else "Difference"
+    else:
+        title = reference if pane.shows_reference else shown
+    _text(painter, pane, title, _Align.AlignTop | _Align.AlignLeft)
+    if pane.role is Role.WIPE and session.shown:
+        _text(painter, pane, shown, _Align.AlignTop | _Align.AlignRight)
+    if pane.role is Role.SHOWN or pane.role is Role.DIFFERENCE:
+        return
+    index = view.index(pane.plane)
+    place = f"{pane.plane.label} {index + 1}/{geometry.count}"
+    position = f"{'xyz'[pane.plane.value[0]]} {geometry.position_mm(index):.1f} mm"
+    line = painter.fontMetrics().height()
+    above = QRectF(pane.rect()).adjusted(_MARGIN, 0, -_MARGIN, -_MARGIN - line)
+    _text(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, theme.MUTED, above)
+    _text(painter, pane, position, _Align.AlignBottom | _Align.AlignLeft, theme.MUTED)
+
+
+def _orientation(painter: QPainter, pane: Pane) -> None:
+    assert pane.session.scan is not None
+    if pane.session.scan.volume.geometry_assumed:
+        return  # a guessed letter could mislead
+    geometry = pane.plane_geometry
+    below_title = QRectF(pane.rect()).adjusted(0, _MARGIN + painter.fontMetrics().height(), 0, 0)
+    for direction, where, box in (
+        (geometry.right, _Align.AlignRight | _Align.AlignVCenter, None),
+        (-geometry.right, _Align.AlignLeft | _Align.AlignVCenter, None),
+        (geometry.down, _Align.AlignBottom | _Align.AlignHCenter, None),
+        (-geometry.down, _Align.AlignTop | _Align.AlignHCenter, below_title),
+    ):
+        _text(painter, pane, letters(direction), where, theme.WARNING, box)
+
+
+def _scale_bar(painter: QPainter, pane: Pane) -> None:
+    assert pane.session.scan is not None
+    longest = min(120, pane.width() / 4) / pane.pixels_per_mm
+    decade = 10.0 ** math.floor(math.log10(longest))
+    millimetres = max(step * decade for step in (1, 2, 5) if step * decade <= longest)
+    right, y = pane.width() - _MARGIN, pane.height() - _MARGIN - 2
+    painter.setPen(QPen(QColor(theme.MUTED), 2))
+    painter.drawLine(QLineF(right - millimetres * pane.pixels_per_mm, y, right, y))
+    unit = "mm?" if pane.session.scan.volume.geometry_assumed else "mm"
+    _text(
+        painter,
+        pane,
+        f"{millimetres:g} {unit}",
+        _Align.AlignBottom | _Align.AlignRight,
+        theme.MUTED,
+        QRectF(0, 0, right, y - 3),
+    )
+
+
+def _colour_bar(painter: QPainter, pane: Pane) -> None:
+    reach, line = pane.images.difference_range(), painter.fontMetrics().height()
+    bar = QRectF(_MARGIN, pane.height() - _MARGIN - 8, min(180.0, pane.width() / 2 - 22), 8)
+    gradient = QLinearGradient(bar.topLeft(), bar.topRight())
+    gradient.setStops(theme.DIFFERENCE_COLOURS.getGradient().stops())
+    painter.fillRect(bar, gradient)
+    above = QRectF(bar.left(), bar.top() - line - 1, bar.width(), line)
+    _text(painter, pane, f"−{number(reach)}", _Align.AlignLeft, theme.MUTED, above)
+    _text(
+        painter, pane, f"+{number(reach)} {pane.session.units}".strip(), _Align.AlignRight, theme.MUTED, above
+    )
+
+
+def _wipe_handle(painter: QPainter, pane: Pane) -> None:
+    painter.setPen(QPen(QColor(theme.ACCENT), 1.5))
+    painter.drawLine(QLineF(pane.wipe_x, 0, pane.wipe_x, pane.height()))
+    painter.setBrush(QColor(theme.ACCENT))
+    painter.drawRoundedRect(QRectF(pane.wipe_x - 4, 0.75 * pane.height() - 14, 8, 28), 3, 3)
+    painter.setBrush(Qt.BrushStyle.NoBrush)
+
+
+def _grid_lines(pane: Pane, side: int, indices: object) -> list[QLineF]:
+    """Lines across the image at these indices of its first or second axis."""
+    across = (-0.5, pane.plane_geometry.shape[1 - side] - 0.5)
+    points = pane.to_points(
+        [(at, end)[:: 1 - 2 * side] for at in np.ravel(np.array(indices)) for end in across]
+    )
+    return [QLineF(start, end) for start, end in zip(points[::2], points[1::2], strict=True)]
+
+
+def _crosshair(painter: QPainter, pane: Pane) -> None:
+    view, geometry = pane.view, pane.plane_geometry
+    if view.three_planes:
+        painter.setPen(QPen(QColor(90, 169, 247, 150), 1))
+        for side, axis in enumerate(geometry.axes):
+            painter.drawLine(_grid_lines(pane, side, view.cursor[axis])[0])
+    if view.marked and view.marked[geometry.axis] == view.index(pane.plane):
+        painter.setPen(QPen(QColor(theme.WARNING), 1.5))
+        painter.drawEllipse(pane.to_points([view.marked[axis] for axis in geometry.axes])[0], 9, 9)
+
+
+def _drawing(painter: QPainter, pane: Pane) -> None:
+    drawing = pane.view.drawing
+    if drawing is None or drawing.plane is not pane.plane:
+        return
+    painter.setPen(QPen(QColor(theme.WARNING), 1.5))
+    if box := pane.view.region():
+        (top, bottom), (left, right) = ((span.start - 0.5, span.stop - 0.5) for span in box)
+        painter.drawPolygon(
+            QPolygonF(pane.to_points([(top, left), (top, right), (bottom, right), (bottom, left)]))
+        )
+        return
+    line = QLineF(*pane.to_points(drawing.ends))
+    painter.drawLine(line)
+    beside = QRectF(line.p2() + QPointF(6, -8), line.p2() + QPointF(120, 20))
+    _text(
+        painter, pane, f"{line.length() / pane.pixels_per_mm:.1f} mm", _Align.AlignLeft, theme.WARNING, beside
+    )
+
+
+def _samples(painter: QPainter, pane: Pane) -> None:
+    """Sampled slices are dashed lines, fibres in this slice solid ones, and fibres through it dots."""
+    samples = pane.session.shown and pane.session.shown.samples
+    if not samples or not pane.view.show_samples or pane.role is Role.DIFFERENCE or pane.session.scan is None:
+        return
+    geometry, lead = pane.plane_geometry, len(pane.session.scan.volume.shape) - 3
+    here = pane.view.index(pane.plane)
+    colour = QColor(_SAMPLE_COLOUR)
+    if here in samples.slices.get(geometry.axis + lead, ()):
+        painter.setPen(QPen(colour, 3))
+        painter.drawRect(pane.rect())
+    colour.setAlpha(130)
+    painter.setPen(QPen(colour, 1, Qt.PenStyle.DashLine))
+    for side, axis in enumerate(geometry.axes):
+        for line in _grid_lines(pane, side, samples.slices.get(axis + lead, ())):
+            painter.drawLine(line)
+    for mode, positions in samples.fibres.items():
+        voxels = np.insert(positions, mode, -1, axis=1)  # -1 along the fibre
+        if lead:
+            voxels = voxels[np.isin(voxels[:, 0], (-1, pane.view.time))][:, 1:]
+        pixels = np.unique(voxels[np.isin(voxels[:, geometry.axis], (-1, here))][:, geometry.axes], axis=0)
+        if mode - lead in geometry.axes:
+            side = 1 - geometry.axes.index(mode - lead)
+            painter.setPen(QPen(QColor(_SAMPLE_COLOUR), 1))
+            for line in _grid_lines(pane, side, pixels[:, side]):
+                painter.drawLine(line)
+        else:
+            painter.setPen(QPen(QColor(_SAMPLE_COLOUR), 4, cap=Qt.PenCapStyle.RoundCap))
+            painter.drawPoints(QPolygonF(pane.to_points(pixels)))
