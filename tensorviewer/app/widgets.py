@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from PyQt6.QtCore import QObject, Qt, QTimer, pyqtBoundSignal
 from PyQt6.QtWidgets import (
@@ -20,7 +20,7 @@ from PyQt6.QtWidgets import (
 )
 
 _Layout = TypeVar("_Layout", bound=QBoxLayout)
-_Item = QWidget | QLayout | None  # None stretches
+_Item: TypeAlias = QWidget | QLayout | None  # None stretches
 
 
 def label(text: str = "", style: str = "", *, wrap: bool = False) -> QLabel:

@@ -6,6 +6,7 @@ the bricks around it.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -98,7 +99,8 @@ def code_levels(coder: Coder, levels: Array, progress: Progress) -> None:
     # By position on the previous diagonal: its capped magnitude, and the sum of its parents'.
     magnitudes = {0: np.minimum(np.abs(residuals), _CAP).astype(np.int16)}
     inherited = {0: np.zeros(flat.shape[1], np.int16)}
-    is_open, older_mean = np.ones(flat.shape[1], np.uint8), np.zeros(flat.shape[1], np.int32)
+    is_open = np.ones(flat.shape[1], np.uint8)
+    older_mean: Any = 0
     open_tables = [[Table(np.array([256, 256])) for _ in range(4 * 7)] for _ in range(2)]
     level_tables = [
         [Table(geometric(2 * low + 1, 2 * _ACTIVITY_SCALE)) for low in _THRESHOLDS]

@@ -11,7 +11,7 @@ from tensorviewer.progress import Progress
 from tensorviewer.solvers.errors import SolverError
 
 _CONNECT_SECONDS = 4
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 0.05
 _ABANDONED_SECONDS = 30  # without any worker; long enough for one to restart
 
 
@@ -61,15 +61,14 @@ def _client(address: str | None) -> Iterator[Any]:
 
 
 def _on_cluster(client: Any, collections: Sequence[Any], progress: Progress) -> Sequence[Any]:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     futures = client.compute(list(collections))
     try:
         last_worker_seen = time.monotonic()
         while not all(future.done() for future in futures):
             progress(sum(future.done() for future in futures) / len(futures))
-            with suppress(TimeoutError):
-                wait(futures, timeout=_POLL_SECONDS)
+            time.sleep(_POLL_SECONDS)
             if client.nthreads():
                 last_worker_seen = time.monotonic()
             elif time.monotonic() - last_worker_seen > _ABANDONED_SECONDS:

@@ -97,7 +97,7 @@ class Spectrum:
     def frontier(self) -> tuple[Array, Array]:
         """Stored numbers and errors of the truncations, on a grid of ranks, that no smaller one beats."""
         sizes = self._stored_numbers(np.ix_(*self._grid)).ravel()
-        order = np.argsort(sizes, kind="stable")
+        order = np.lexsort((-self._grid_energy.ravel(), sizes))
         kept = np.maximum.accumulate(self._grid_energy.ravel()[order])
         improves = np.diff(kept, prepend=-1.0) > 0
         return sizes[order][improves], self._to_rmse(kept[improves])

@@ -15,7 +15,11 @@ class Dialog(QDialog):
     """With no `accept` button it only informs."""
 
     def __init__(
-        self, parent: QWidget, title: str, *content: QWidget | QLayout, accept: _Button | None = None
+        self,
+        parent: QWidget,
+        title: str,
+        *content: QWidget | QLayout,
+        accept: QDialogButtonBox.StandardButton | None = None,
     ) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)

@@ -104,16 +104,12 @@ class Session(QObject):
         self.reading.drop()
         self.scan, self.rank = scan, sensible_rank(scan.volume)
         self.live = self.reference = None
-        self.shown = next(reversed(scan.runs.values()), None)
-        for signal in (
-            self.scan_changed,
-            self.rank_changed,
-            self.spectrum_changed,
-            self.runs_changed,
-            self.shown_changed,
-            self.activity_changed,
-        ):
+        self.shown = None
+        for signal in (self.scan_changed, self.rank_changed, self.spectrum_changed, self.runs_changed):
             signal.emit()
+        self.shown = next(reversed(scan.runs.values()), self.shown)  # back from a crop, the last run
+        self.shown_changed.emit()
+        self.activity_changed.emit()
 
     def set_rank(self, rank: tuple[int, ...]) -> None:
         if rank != self.rank:

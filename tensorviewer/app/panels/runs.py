@@ -1,5 +1,7 @@
 """The table of runs."""
 
+from typing import Any
+
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QColor, QKeyEvent
 from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetItem
@@ -29,7 +31,7 @@ class _Row(QTreeWidgetItem):
             ]
         )
         self.number = number
-        self._keys = (
+        self._keys: tuple[Any, ...] = (
             number,
             run.method,
             run.rank,

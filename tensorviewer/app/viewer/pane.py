@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QPainter, QPen, QTransform
-from PyQt6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView
+from PyQt6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView, QSizePolicy
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.images import Images
@@ -39,7 +39,8 @@ class Pane(pg.GraphicsView):
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
         self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.setMinimumSize(120, 100)
+        self.setMinimumSize(120, 80)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)  # so all share alike
         self.image_item, self._wiped_item = (pg.ImageItem(axisOrder="row-major") for _ in range(2))
         self._wipe_clip = QGraphicsRectItem()
         self._wipe_clip.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)

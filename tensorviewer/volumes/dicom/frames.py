@@ -1,7 +1,10 @@
 """From one file to its frames: where each image lies and how its values scale. No pixels are read."""
 
+import hashlib
+import re
 import struct
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -17,6 +20,7 @@ from tensorviewer.volumes.geometry import Array
 
 _PIXEL_KEYWORDS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
 _NOT_SCANS = {"RTDOSE", "RTSTRUCT", "RTPLAN", "SEG", "SR", "PR", "KO", "DOC", "REG"}
+_SLICE_NAME = re.compile(r"[^.]*\d[\d.]*")  # numbered, and with no ending
 _FIRST_GROUPS = (b"\x02\x00", b"\x08\x00", b"\x00\x08")  # how a file without a preamble begins
 
 
@@ -29,6 +33,13 @@ class Image:
     syntax: uid.UID
     offset: int | None  # of the pixels in the file; None if it is deflated
     layout: dict[str, Any]  # as pydicom's decoders take it
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Of the stored pixels; needed only to tell apart images whose headers are alike."""
+        with self.file.open() as stream:
+            stream.seek(self.offset or 0)
+            return hashlib.sha256(stream.read()).digest()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +67,8 @@ def read_frames(file: File, memory_limit: int) -> list[Frame] | Skipped:
         with file.open() as stream:
             start = stream.read(132)
             if start[128:] != b"DICM" and start[:2] not in _FIRST_GROUPS:
-                was_dicom = file.name.lower().endswith((".dcm", ".ima")) or not start.strip(b"\0")
+                is_blank_slice = not start.strip(b"\0") and bool(_SLICE_NAME.fullmatch(file.name))
+                was_dicom = is_blank_slice or file.name.lower().endswith((".dcm", ".ima"))
                 return Skipped(str(file), "not DICOM" if start else "an empty file", damaged=was_dicom)
             stream.seek(0)
             image = _read_image(file, stream, memory_limit)
@@ -75,9 +87,10 @@ def _syntax_of(header: pydicom.FileDataset) -> uid.UID:
 def _read_image(file: File, stream: BinaryIO, memory_limit: int) -> Image | Skipped:
     header = pydicom.dcmread(stream, stop_before_pixels=True, force=True)
     syntax = _syntax_of(header)
-    kind = uid.UID(
-        tags.text(header, "SOPClassUID") or tags.text(header.file_meta, "MediaStorageSOPClassUID")
-    ).name
+    sop_class = uid.UID(
+        tags.text(header.file_meta, "MediaStorageSOPClassUID") or tags.text(header, "SOPClassUID")
+    )
+    kind = sop_class.name
     if (modality := tags.text(header, "Modality")) in _NOT_SCANS:
         return Skipped(str(file), f"not a scan ({modality})")
     if syntax == uid.DeflatedExplicitVRLittleEndian and "Rows" in header:
@@ -85,7 +98,11 @@ def _read_image(file: File, stream: BinaryIO, memory_limit: int) -> Image | Skip
     else:
         pixels = _locate_pixels(stream, ">" if syntax == uid.ExplicitVRBigEndian else "<")
     if pixels is None:
-        if not kind or "Image Storage" in kind:
+        if (
+            "Image Storage" in kind
+            or uid.CTImageStorage.startswith(sop_class)
+            or not (modality or len(header))
+        ):
             return Skipped(str(file), "truncated: it ends before its pixels", damaged=True)
         return Skipped(str(file), f"not an image ({kind})")
     keyword, offset, length = pixels

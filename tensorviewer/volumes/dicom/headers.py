@@ -18,7 +18,7 @@ from tensorviewer.volumes.volume import Volume
 
 _CLASSIC = (uid.CTImageStorage, uid.MRImageStorage, uid.PositronEmissionTomographyImageStorage)
 # The pixel description (0028) is written afresh; icons, overlays, curves and signatures would be stale.
-_STALE_GROUPS = {0x0002, 0x0028, 0x0088, 0x4FFE, 0x7FE0, 0xFFFA, 0xFFFC, *range(0x5000, 0x6100)}
+_STALE_GROUPS = {*range(0x0008), 0x0028, 0x0088, 0x4FFE, 0x7FE0, 0xFFFA, 0xFFFC, *range(0x5000, 0x6100)}
 _STILL_TRUE = (
     "BurnedInAnnotation",
     "RecognizableVisualFeatures",

@@ -38,6 +38,8 @@ def outline_of(frames: list[Frame], source: Any, path: Path) -> Volume:
     notes = geometry.describe(affine, positions)
     if assumed:
         notes.append(f"The geometry is assumed, since the files give no {' and no '.join(assumed)}.")
+    elif len(first_time) == 1:
+        notes.append(f"A single slice: its depth is assumed to be {np.linalg.norm(affine[:3, 0]):g} mm.")
     for keyword, default in (("RescaleSlope", 1), ("RescaleIntercept", 0)):
         if count := sum(keyword in frame.defaulted for frame in frames):
             notes.append(

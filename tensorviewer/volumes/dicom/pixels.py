@@ -51,10 +51,15 @@ def _stored_values(frame: Frame) -> Array:
             else:
                 source = stream
                 stream.seek(image.offset)
-            return decoder.as_array(source, index=frame.number, raw=True, **image.layout)[0]
+            stored = decoder.as_array(source, index=frame.number, raw=True, **image.layout)[0]
     except Exception as error:  # the codecs raise many kinds on damaged data
         cause = cause_of(error).rpartition("imagecodecs: ")[2]
         raise VolumeError(f"Cannot decode {image.file} ({image.syntax.name}): {cause}.") from error
+    # A codec that was given 16 bits does not know that the sign is in a lower one.
+    unused = 8 * stored.itemsize - image.layout["bits_stored"]
+    if unused > 0 and stored.dtype.kind == "i" and not (stored >> image.layout["bits_stored"]).any():
+        return stored << unused >> unused
+    return stored
 
 
 def _padding(frame: Frame, stored: Array, values: Array) -> Array | None:
@@ -68,18 +73,24 @@ def _padding(frame: Frame, stored: Array, values: Array) -> Array | None:
     )
     if is_suspect and tags.text(header, "LossyImageCompression") == "01":
         return _from_the_sides(values <= _SURELY_PADDING)  # the codec has smeared the padding value
-    tagged = [tags.hint(header, name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
-    if tagged[0] is not None:
-        bounds = [_as_stored(int(each), stored) for each in tagged if each is not None]
-        lowest, highest = sorted(each * frame.slope + frame.intercept for each in (min(bounds), max(bounds)))
-        if lowest < _LOWEST_REAL or highest > AIR:  # anything else is air already
-            marked = (stored >= min(bounds)) & (stored <= max(bounds))
-            if marked.any():
-                # A padding value that tissue can have too counts only where it touches the side.
-                return marked if highest < _LOWEST_REAL else _from_the_sides(marked)
+    padding = _tagged_padding(frame, stored)
     if is_suspect and np.count_nonzero(corners == corners.min()) >= 2:
-        return _from_the_sides(values == corners.min())
-    return None
+        guessed = _from_the_sides(values == corners.min())
+        return guessed if padding is None else padding | guessed
+    return padding
+
+
+def _tagged_padding(frame: Frame, stored: Array) -> Array | None:
+    tagged = [tags.hint(frame.image.header, name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
+    if tagged[0] is None:
+        return None
+    bounds = [_as_stored(int(each), stored) for each in tagged if each is not None]
+    lowest, highest = sorted(each * frame.slope + frame.intercept for each in (min(bounds), max(bounds)))
+    if lowest >= _LOWEST_REAL and highest <= AIR:
+        return None  # it is air already
+    marked = (stored >= min(bounds)) & (stored <= max(bounds))
+    # A padding value that tissue can have too counts only where it touches the side.
+    return marked if highest < _LOWEST_REAL else _from_the_sides(marked)
 
 
 def _as_stored(value: int, stored: Array) -> int:

@@ -1,6 +1,5 @@
 """Sorting frames into volumes, by where they lie and never by what their files are called."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from itertools import pairwise
@@ -21,25 +20,30 @@ _SAME_PLACE = 0.05  # of a pixel
 
 
 def without_copies(frames: Iterable[Frame]) -> tuple[list[Frame], list[Skipped]]:
-    """Keep the first of each image. A UID alone is not trusted: some anonymisers give all files one."""
+    """Keep the first of each image. A UID alone decides nothing: anonymisers repeat them, and renew them."""
     kept, skipped = [], {}
-    for alike in _grouped(frames, _image_key):
-        has_number = alike[0].instance is not None and tags.text(alike[0].image.header, "SOPInstanceUID")
-        for first, *copies in [alike] if len(alike) == 1 or has_number else _grouped(alike, _content):
+    for alike in _grouped(frames, _place_and_time):
+        groups = [alike]
+        if len(alike) > 1:
+            groups = _grouped(alike, _instance)
+            if len(groups) > 1 and alike[0].position is not None:
+                pixels = {frame: group[0].image.digest for group in groups for frame in group}
+                groups = _grouped(alike, pixels.__getitem__)
+        for first, *copies in groups:
             kept.append(first)
             for copy in copies:
                 skipped[copy.image.file] = Skipped(str(copy.image.file), f"a copy of {first.image.file.name}")
     return kept, list(skipped.values())
 
 
-def _image_key(frame: Frame) -> Hashable:
-    place = None if frame.position is None else frame.position.tobytes()
-    return tags.text(frame.image.header, "SOPInstanceUID"), frame.series[:-1], frame.moment, place
+def _place_and_time(frame: Frame) -> Hashable:
+    return frame.series[:-1], frame.moment, None if frame.position is None else frame.position.tobytes()
 
 
-def _content(frame: Frame) -> Hashable:
-    with frame.image.file.open() as stream:
-        return hashlib.sha256(stream.read()).digest()
+def _instance(frame: Frame) -> Hashable:
+    """The same for one image in two encodings."""
+    uid = tags.text(frame.image.header, "SOPInstanceUID")
+    return uid if uid and frame.instance is not None else (uid, frame.image.digest)
 
 
 def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
@@ -98,16 +102,27 @@ def _split(frames: list[Frame]) -> list[Stack]:
         return [[list(time) for time in zip(*places, strict=True)]]
 
     acquisitions = _grouped(ascending, lambda frame: frame.acquisition)
-    overlap = any(
-        height[later[0]] < height[earlier[-1]] + tolerance for earlier, later in pairwise(acquisitions)
-    )
+    overlap = _any_overlap(acquisitions, height, tolerance)
     is_simple = len(places) == len(frames)
+    if is_simple and len(acquisitions) == 1 and not _is_even(ascending):
+        passes = [sorted(run, key=height.__getitem__) for run in _passes(places)]
+        if all(len(run) > 2 and _is_even(run) for run in passes) and _any_overlap(passes, height, tolerance):
+            return [[run] for run in passes]
     if is_simple and (not overlap or _is_one_interleaved_stack(ascending, acquisitions, height)):
         return [[ascending]]
     if len(acquisitions) > 1:
         runs = _join_neighbours(acquisitions, height, tolerance)
         return [stack for run in (runs if len(runs) > 1 else acquisitions) for stack in _split(run)]
     return [[sorted(run, key=height.__getitem__)] for run in _passes(places)]
+
+
+def _is_even(ascending: list[Frame]) -> bool:
+    return geometry.is_even(np.array([frame.position for frame in ascending]))
+
+
+def _any_overlap(runs: list[list[Frame]], height: dict[Frame, float], tolerance: float) -> bool:
+    spans = sorted((height[run[0]], height[run[-1]]) for run in runs)
+    return any(start < end + tolerance for (_, end), (start, _) in pairwise(spans))
 
 
 def _is_time_series(places: list[list[Frame]]) -> bool:

@@ -1,0 +1,202 @@
+"""Each interaction, through real events."""
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPoint, QPointF
+from PyQt6.QtWidgets import QLabel
+
+from tensorviewer.app.model.planes import Plane
+from tensorviewer.app.model.view import Comparison
+from tests.support.person import Button, Key, Modifier, picture
+from tests.support.series import PIXEL_SPACING
+
+
+def point(pane, row, column):
+    return pane.to_points([(row, column)])[0].toPoint()
+
+
+def shade(pane, row, column):
+    at = point(pane, row, column)
+    return picture(pane)[at.y(), at.x(), 0]
+
+
+def test_wheel_keys_and_slider_change_the_slice_in_every_pane(person, voxels):
+    pane = person.panes[1]
+    person.menu("Smooth pixels")
+    for act, expected in (
+        (lambda: person.wheel(pane, 120), 11),
+        (lambda: [person.wheel(pane, -40) for _ in range(6)], 9),
+        (lambda: person.press(Key.Key_Up), 10),
+        (lambda: person.press(Key.Key_Left), 9),
+        (lambda: person.press(Key.Key_PageUp), 19),
+        (lambda: person.press(Key.Key_PageUp), 19),
+        (lambda: person.press(Key.Key_Home), 0),
+        (lambda: person.qtbot.keyClick(person.window.viewer.slice_slider, Key.Key_Right), 1),
+    ):
+        act()
+        person.look()
+        assert person.view.cursor[0] == person.window.viewer.slice_slider.value() == expected
+        for each, data in zip(person.panes, (voxels, person.session.shown.voxels), strict=False):
+            assert shade(each, 30, 11) == pytest.approx(
+                np.clip((data[expected, 30, 11] + 350.0) * 256 / 800, 0, 255), abs=1.5
+            )
+
+
+def test_window_and_level(person):
+    assert person.view.window == (800, 50)
+    person.drag(person.panes[0], (100, 100), (200, 140))
+    assert person.view.window[0] > 1000
+    assert person.view.window[1] > 100
+    lowest, highest = person.session.scan.value_range
+    presets = [
+        (350, 40),
+        (1500, -500),
+        (1500, 300),
+        (100, 50),
+        (highest - lowest, (highest + lowest) / 2),
+        (800, 50),
+    ]
+    for key, window in zip("123450", presets, strict=True):
+        person.press(key)
+        assert person.view.window == window
+    person.choose(person.window.menus.window_box, "Lung")
+    assert person.view.window == (1500, -500)
+    reach = person.window.images.difference_range()
+    person.drag(person.panes[2], (100, 100), (250, 100))
+    assert person.window.images.difference_range() == pytest.approx(2 * reach)
+
+
+def test_zoom_and_pan_are_linked_and_r_resets(person):
+    first, second, _ = person.panes
+    home, under_mouse = point(second, 5, 5), first.to_indices(QPointF(80, 120))
+    person.wheel(first, 240, Modifier.ControlModifier, (80, 120))
+    assert person.view.zoom == pytest.approx(1.44)
+    np.testing.assert_allclose(first.to_indices(QPointF(80, 120)), under_mouse)
+    person.drag(first, (100, 200), (100, 50), Button.RightButton)
+    assert person.view.zoom == pytest.approx(2.88)
+    for button, modifier in (
+        (Button.MiddleButton, Modifier.NoModifier),
+        (Button.LeftButton, Modifier.ShiftModifier),
+    ):
+        before = point(second, 5, 5)
+        person.drag(first, (100, 100), (130, 80), button, modifier)
+        assert (point(second, 5, 5) - before - QPoint(30, -20)).manhattanLength() <= 2
+    assert person.view.window == (800, 50)
+    person.press("r")
+    assert point(second, 5, 5) == home
+
+
+def test_double_click_maximises_and_restores(person):
+    pane, width = person.panes[1], person.panes[1].width()
+    for count in (1, 3):
+        person.qtbot.mouseDClick(pane.viewport(), Button.LeftButton)
+        person.look()
+        assert len(person.panes) == count
+        assert pane.width() == pytest.approx(3 * width / count, abs=6)
+
+
+def test_three_planes_share_a_crosshair(person):
+    person.tool("Three planes")
+    axial, coronal, sagittal = person.panes[:3]
+    person.click(axial.viewport(), point(axial, 7, 31))
+    assert person.view.cursor == [10, 7, 31]
+    person.drag(coronal, point(coronal, 10, 31), point(coronal, 3, 12))
+    assert person.view.cursor == [3, 7, 12]
+    person.wheel(sagittal, 120)
+    person.press(Key.Key_Up)
+    assert person.view.cursor == [3, 7, 14]
+
+
+def test_wipe_and_flicker(person):
+    person.set_rank(1, 1, 1)
+    person.menu("Smooth pixels")
+    person.look()
+    original, rebuilt = ([shade(pane, 30, column) for column in (8, 30)] for pane in person.panes[:2])
+    assert np.abs(np.subtract(original, rebuilt)).min() > 5
+    person.tool("Wipe")
+    pane = person.panes[0]
+    assert [shade(pane, 30, column) for column in (8, 30)] == [original[0], rebuilt[1]]
+    person.drag(pane, (pane.width() // 2, 60), (20, 60))
+    assert [shade(pane, 30, column) for column in (8, 30)] == rebuilt
+    person.press("f")
+    for expected in (original, rebuilt, original):
+        person.until(lambda expected=expected: shade(pane, 30, 8) == expected[0])
+
+
+def test_the_cursor_reads_all_three_values(person, voxels):
+    person.move(person.panes[2].viewport(), point(person.panes[2], 30, 11))
+    person.look()
+    original, rebuilt = int(voxels[10, 30, 11]), float(person.session.shown.voxels[10, 30, 11])
+    text = person.window.status.readout.text()
+    for part in (
+        "Slice 11, row 31, column 12",
+        f"Original {original} HU",
+        f"Reconstruction {rebuilt:.4g}",
+        f"{rebuilt - original:+.4g}",
+    ):
+        assert part in text
+
+
+def test_a_region_gives_its_figures_and_can_be_cropped_out(person, voxels):
+    whole_run, whole, pane = person.run(), person.session.scan.volume, person.panes[0]
+    person.tool("Region")
+    person.drag(pane, point(pane, 30, 25), point(pane, 10, 5))
+    inside, rebuilt = voxels[10, 10:31, 5:26], whole_run.voxels[10, 10:31, 5:26]
+    text = person.window.figures.region.text()
+    assert f"mean {inside.mean():.4g}, SD {inside.std():.4g}" in text
+    assert f"RMSE {np.sqrt(np.mean((inside - rebuilt) ** 2)):.4g}" in text
+    person.tool("Crop")
+    person.type_into(person.dialog.ranges[0][0], 4)
+    person.click(person.dialog.main_button)
+    person.wait()
+    cropped = person.session.scan.volume
+    np.testing.assert_array_equal(cropped.data, voxels[3:, 10:31, 5:26])
+    np.testing.assert_allclose(cropped.affine[:, 3], whole.affine @ [3, 10, 5, 1])
+    assert person.run().voxels.shape == (17, 21, 21)
+    person.press("z", Modifier.ControlModifier)
+    assert person.session.shown is whole_run
+
+
+def test_a_line_gives_its_length_and_both_profiles(person, voxels):
+    pane = person.panes[0]
+    person.press("l")
+    person.drag(pane, point(pane, 5, 4), point(pane, 40, 30))
+    plot = person.window.current_plot
+    assert plot is person.window.plots["Profile"]
+    assert plot.curves[0].xData[-1] == pytest.approx(np.hypot(*np.multiply((35, 26), PIXEL_SPACING)), abs=0.2)
+    for curve, data in zip(plot.curves, (voxels, person.session.shown.voxels), strict=True):
+        assert curve.yData[[0, -1]] == pytest.approx([data[10, 5, 4], data[10, 40, 30]], abs=50)
+
+
+def test_recent_folders_and_the_layout_are_remembered(person, open_window, tmp_path):
+    person.press("w")
+    person.press("t")
+    splitter = person.window.tabs.parentWidget()
+    person.drag(splitter.handle(1), (1, 20), (-80, 20))
+    sizes = splitter.sizes()
+    person.window.close()
+    again = open_window()
+    menu = again.window.menus.recent
+    menu.popup(QPoint(0, 0))
+    assert menu.actions()[0].text() == str(tmp_path / "scan")
+    again.click(menu, menu.actionGeometry(menu.actions()[0]).center())
+    again.wait()
+    assert ([pane.plane for pane in again.panes], again.view.comparison) == (list(Plane), Comparison.WIPE)
+    assert again.window.tabs.parentWidget().sizes() == pytest.approx(sizes, abs=3)
+
+
+def test_help_and_a_small_screen(person):
+    def dialog_text():
+        text = " ".join(label.text() for label in person.dialog.findChildren(QLabel))
+        person.click(person.dialog.main_button)
+        return text
+
+    person.press(Key.Key_F1)
+    assert "Ctrl+O Open DICOM folder" in dialog_text()
+    person.menu("About tensorviewer")
+    assert "for research, not for diagnosis" in dialog_text()
+    assert not person.window.windowIcon().pixmap(32, 32).isNull()
+    smallest = person.window.minimumSizeHint()
+    assert smallest.width() <= 1366
+    assert smallest.height() <= 700
+    assert person.window.menus.reference_box.isVisible()
