@@ -5,13 +5,15 @@ import logging
 import signal
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
+import psutil
 from PyQt6.QtCore import QEventLoop, QSettings, QTimer, qInstallMessageHandler
 from PyQt6.QtWidgets import QApplication
 
 from tensorviewer.app import theme
-from tensorviewer.app.model.jobs import message_for
+from tensorviewer.app.model.jobs import make_way_for_the_window, message_for
 from tensorviewer.app.model.opening import OpenRequest
 from tensorviewer.app.pictures import save_png
 from tensorviewer.app.window import MainWindow
@@ -28,6 +30,9 @@ def _log_qt_message(_kind: object, _context: object, text: str) -> None:
 
 
 def make_application() -> QApplication:
+    for thread in psutil.Process().threads():
+        if thread.id != threading.get_native_id():  # so far, only the BLAS has started any
+            make_way_for_the_window(thread.id)
     qInstallMessageHandler(_log_qt_message)
     application = QApplication.instance() or QApplication(["tensorviewer"])
     assert isinstance(application, QApplication)
@@ -40,7 +45,10 @@ def make_application() -> QApplication:
 
 def make_window(settings: QSettings) -> MainWindow:
     window = MainWindow(settings)
-    gc.freeze()  # or each full collection would walk all that was imported, and stall the window
+    window.pages.widget(1).grab()  # polishes and lays out the page now, and not as the first scan arrives
+    # A full collection stalls the window for as long as it takes to walk every DICOM header.
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
     return window
 
 

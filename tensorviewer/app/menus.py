@@ -126,7 +126,7 @@ class Menus(QObject):
             "Re&fine",
             partial(window.sidebar.run, refine=True),
             "Ctrl+Shift+Return",
-            lambda: session.scan and session.scan.spectrum and not session.is_solving,
+            lambda: session.spectrum_for_rank() and not session.is_solving,
         )
         add(
             "&Cancel",

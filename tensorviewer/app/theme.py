@@ -45,8 +45,6 @@ QCheckBox::indicator:unchecked:disabled {{ border-color: {FIELD}; }}
 QSplitter::handle {{ background: {BORDER}; }}
 QStatusBar {{ border-top: 1px solid {BORDER}; }}
 QStatusBar::item {{ border: 0; }}
-QProgressBar {{ border: 0; border-radius: 3px; background: {FIELD}; max-height: 6px; }}
-QProgressBar::chunk {{ border-radius: 3px; background: {ACCENT}; }}
 """
 
 

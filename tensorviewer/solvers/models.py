@@ -85,7 +85,17 @@ class TuckerModel(Model):
         rows = [factor[span] for factor, span in zip(self.factors, spans, strict=True)]
         if any(len(chosen) == 0 for chosen in rows):
             return np.empty([len(chosen) for chosen in rows], self.dtype)
-        return kernels.contract_all(self.core, {mode: chosen.T for mode, chosen in enumerate(rows)})
+        shown = [mode for mode, chosen in enumerate(rows) if len(chosen) > 1]
+        if len(shown) != 2:
+            return kernels.contract_all(self.core, {mode: chosen.T for mode, chosen in enumerate(rows)})
+        # One image, as a viewer asks for while a solver may be running: no BLAS threads are used.
+        matrix = self.core
+        for mode in reversed(range(len(rows))):
+            if mode not in shown:
+                axes = list(range(matrix.ndim))
+                matrix = np.einsum(matrix, axes, rows[mode][0], [mode], axes[:mode] + axes[mode + 1 :])
+        image = kernels.matmul_alone(kernels.matmul_alone(rows[shown[0]], matrix), rows[shown[1]].T)
+        return image.reshape([len(chosen) for chosen in rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The full HOSVD of a tensor, which gives every truncation and its exact error without solving."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.models import TuckerModel
 
 _CHECKPOINT_EVERY = 16  # slices of the core between kept tables of cumulative energy
+_LEAST_DRAFT_RANK = 128
 _GRID_RANKS = 40  # in each mode, for the curve of error against size
 _ROUNDING_MARGIN = 1e-5  # left below a target, so that the measured error meets it too
 
@@ -20,37 +22,54 @@ _ROUNDING_MARGIN = 1e-5  # left below a target, so that the measured error meets
 class Spectrum:
     """The bases are orthonormal, so a truncation's squared error is the energy of the core it drops."""
 
-    def __init__(self, tensor: Any, progress: Progress = silent) -> None:
+    def __init__(self, tensor: Any, progress: Progress = silent, *, draft: bool = False) -> None:
+        """A `draft` covers only the lower half of the ranks, and takes half the time."""
         if checks.is_lazy(tensor):
             raise SolverError(
                 "Choosing ranks by error or size needs the whole volume in memory. Give the ranks."
             )
-        data = checks.as_tensor(tensor, lambda _: progress(0.0))
+        data = self._tensor = checks.as_tensor(tensor, lambda _: progress(0.0))
         self.input_hs_norm = math.sqrt(data.energy())
         self.shape = data.shape
         # No mode has more singular values than the others have entries.
-        self.highest_rank = tuple(min(n, data.size // n) for n in data.shape)
-        self._factors = []
-        for mode, rank in enumerate(self.highest_rank):
-            data.progress = portion(progress, 0.35 * mode / data.order, 0.35 * (mode + 1) / data.order)
+        self._full_rank = tuple(min(n, data.size // n) for n in data.shape)
+        self._factors, share = [], 0.7 if draft else 0.35
+        for mode, rank in enumerate(self._full_rank):
+            data.progress = portion(progress, share * mode / data.order, share * (mode + 1) / data.order)
             self._factors.append(data.leading(mode, rank))
-        data.progress = portion(progress, 0.35, 0.45)
-        self._core = data.contract(0, self._factors[0]).dense()
-        self._finish_core(portion(progress, 0.45, 1))
+        halves = tuple(min(n, max(n // 2, _LEAST_DRAFT_RANK)) for n in self._full_rank)
+        self._find_core(halves if draft else self._full_rank, portion(progress, share, 1))
 
-    def _finish_core(self, progress: Progress) -> None:
-        """Rotate the other modes slab by slab, so that only one copy of the tensor is ever made."""
-        half_done, others = self._core, dict(enumerate(self._factors[1:], start=1))
-        if half_done.shape != self.highest_rank:
-            self._core = np.empty(self.highest_rank, half_done.dtype)
+    @property
+    def is_complete(self) -> bool:
+        return self._highest_rank == self._full_rank
+
+    def completed(self, progress: Progress = silent) -> "Spectrum":
+        """The whole spectrum, on the bases of this draft."""
+        whole = copy.copy(self)
+        whole._find_core(self._full_rank, progress)
+        return whole
+
+    def covers(self, rank: checks.Rank) -> bool:
+        wanted = map(min, checks.ranks_by_mode(rank, self.shape), self._full_rank)
+        return all(one <= highest for one, highest in zip(wanted, self._highest_rank, strict=True))
+
+    def _find_core(self, rank: tuple[int, ...], progress: Progress) -> None:
+        """Rotate all modes but the first slab by slab, so that only one copy of the tensor is ever made."""
+        first, *rest = (factor[:, :count] for factor, count in zip(self._factors, rank, strict=True))
+        self._highest_rank, self._tensor.progress = rank, portion(progress, 0, 0.2)
+        self._core = half_done = self._tensor.contract(0, first).dense()
+        self._tensor.progress, others = silent, dict(enumerate(rest, start=1))
+        if half_done.shape != self._highest_rank:
+            self._core = np.empty(self._highest_rank, half_done.dtype)
         step = max(1, kernels.SLAB_ENTRIES // half_done[0].size)
         self._grid = [
-            np.unique(np.geomspace(1, n, _GRID_RANKS).round().astype(int)) for n in self.highest_rank
+            np.unique(np.geomspace(1, n, _GRID_RANKS).round().astype(int)) for n in self._highest_rank
         ]
         self._checkpoints: list[Array] = []
-        running, totals, on_grid = np.zeros(self.highest_rank[1:]), [0.0], []
+        running, totals, on_grid = np.zeros(self._highest_rank[1:]), [0.0], []
         for at in range(0, len(half_done), step):
-            progress(at / len(half_done))
+            progress(0.2 + 0.8 * at / len(half_done))
             self._core[at : at + step] = kernels.contract_all(half_done[at : at + step], others)
             for count, layer in enumerate(self._core[at : at + step], start=at + 1):
                 squares = np.square(layer, dtype=np.float64)
@@ -60,14 +79,17 @@ class Spectrum:
                     self._checkpoints.append(_cumulative(running))
                 if count in self._grid[0]:
                     on_grid.append(_cumulative_on_grid(running, self._grid[1:]))
-        self._total = float(running.sum())
+        # The core's own energy cancels exactly against its parts; a draft has only the tensor's.
+        self._total = float(running.sum()) if self.is_complete else self._tensor.energy()
         self._grid_energy = np.array(on_grid)
         axes = range(running.ndim)
         marginals = [running.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
         self.singular_values = [np.sqrt(each) for each in (np.array(totals[1:]), *marginals)]
 
     def _clipped(self, rank: checks.Rank) -> tuple[int, ...]:
-        return tuple(map(min, checks.ranks_by_mode(rank, self.shape), self.highest_rank))
+        if not self.covers(rank):
+            raise SolverError(f"This draft reaches only rank {self._highest_rank}. Complete it first.")
+        return tuple(map(min, checks.ranks_by_mode(rank, self.shape), self._highest_rank))
 
     def truncate(self, rank: checks.Rank) -> TuckerModel:
         """The truncated HOSVD. It shares memory with the spectrum, so making one costs nothing."""
@@ -106,6 +128,7 @@ class Spectrum:
         self, *, rmse: float | None = None, stored_numbers: int | None = None, progress: Progress = silent
     ) -> tuple[int, ...]:
         """Of all truncations, the smallest within `rmse`, or the most exact within `stored_numbers`."""
+        self._clipped(self.shape)  # a draft will not do
         if stored_numbers is not None and rmse is None:
             limit = checks.whole_number("The size, in stored numbers,", stored_numbers, 1 + sum(self.shape))
             return self._most_exact_within(limit, progress)
@@ -117,7 +140,7 @@ class Spectrum:
 
     def _tables(self, progress: Progress) -> Iterator[tuple[int, Array]]:
         """For each first rank, the energy kept by every choice of the other ranks."""
-        running = np.zeros(self.highest_rank[1:])
+        running = np.zeros(self._highest_rank[1:])
         for first, layer in enumerate(self._core, start=1):
             progress(first / len(self._core))
             running += np.square(layer, dtype=np.float64)
@@ -125,7 +148,7 @@ class Spectrum:
 
     def _size_parts(self) -> tuple[Array, Array]:
         """Tables a and b over the other ranks, such that first rank r stores r a + b numbers."""
-        others = np.ix_(*(np.arange(1, n + 1) for n in self.highest_rank[1:]))
+        others = np.ix_(*(np.arange(1, n + 1) for n in self._highest_rank[1:]))
         fixed = self._stored_numbers([0, *others])
         return self._stored_numbers([1, *others]) - fixed, fixed
 
@@ -136,11 +159,11 @@ class Spectrum:
                 f"A target RMSE of {rmse:g} is below the rounding of this data, about {noise:.1g}."
             )
         needed = self._total - (rmse * (1 - _ROUNDING_MARGIN) - noise / 2) ** 2 * math.prod(self.shape)
-        (per_rank, fixed), best = self._size_parts(), (math.inf, self.highest_rank)
+        (per_rank, fixed), best = self._size_parts(), (math.inf, self._highest_rank)
         for first, kept in self._tables(progress):
             sizes = np.where(kept >= needed, first * per_rank + fixed, np.inf)
             best = min(best, (float(sizes.min()), _rank_at(first, int(sizes.argmin()), sizes.shape)))
-        return best[1] if best[0] < math.inf else self.highest_rank
+        return best[1] if best[0] < math.inf else self._highest_rank
 
     def _most_exact_within(self, limit: int, progress: Progress) -> tuple[int, ...]:
         (per_rank, fixed), candidates = self._size_parts(), []

@@ -1,6 +1,8 @@
 """Open, approximate, compare, export."""
 
+import gc
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -144,6 +146,21 @@ def test_a_new_scan_supersedes_the_run_on_the_old_one(person, tmp_path):
     assert person.session.shown.voxels.shape == (5, 12, 9)
 
 
+def test_the_old_scan_is_freed_without_the_garbage_collector(person, tmp_path):
+    person.run()
+    for name in person.window.plots:
+        person.tab(name)
+    person.tab("Convergence")
+    person.export(tmp_path / "out", "DICOM")
+    voxels = weakref.ref(person.session.scan.volume.data.base)
+    gc.disable()
+    try:
+        person.drop(write(tmp_path / "other", make()))
+        assert voxels() is None
+    finally:
+        gc.enable()
+
+
 @pytest.mark.parametrize("then", ["cancel", "open another"])
 def test_a_slow_load_can_be_cancelled_or_superseded(person, tmp_path, monkeypatch, then):
     scan, inspect, entered = person.session.scan, volumes.inspect, threading.Event()
@@ -157,7 +174,7 @@ def test_a_slow_load_can_be_cancelled_or_superseded(person, tmp_path, monkeypatc
 
     monkeypatch.setattr(volumes, "inspect", slowly)
     person.drop(tmp_path / "slow", wait=False)
-    person.until(lambda: entered.is_set() and person.window.status.bar.value() > 0)
+    person.until(lambda: entered.is_set() and person.window.status.bar.fraction > 0)
     if then == "cancel":
         person.click(person.window.status.cancel_button)
         person.wait()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tensorviewer.app.model.planes import letters
 from tests.support import series
 from tests.support.person import picture
 
@@ -48,15 +47,17 @@ def test_marks_are_where_a_radiologist_expects_them_and_true_to_scale(newcomer, 
         newcomer.look()
         pane = newcomer.panes[0]
         geometry, painted = pane.plane_geometry, picture(pane)
-        assert letters(geometry.right)[0] + letters(geometry.down)[0] == LETTERS[key]
+        assert geometry.letters[0][0] + geometry.letters[2][0] == LETTERS[key]
         centre = pane.to_points([newcomer.view.cursor[axis] for axis in geometry.axes])[0]
         for name, direction in marks.items():
             mask = ndimage.binary_opening((np.abs(painted - MARKS[name][1]) <= 1).all(axis=-1), iterations=3)
             found = np.argwhere(mask)[:, ::-1] / pane.pixels_per_mm
             offset = found.mean(axis=0) - np.array([centre.x(), centre.y()]) / pane.pixels_per_mm
             np.testing.assert_allclose(offset, 24 * np.array(direction), atol=1.3)
-            if (stored, key) != ("tilted", "a"):  # whose slice cuts the front mark off centre
-                np.testing.assert_allclose(np.ptp(found, axis=0), 16, atol=3)
+            if (stored, key, name) != ("tilted", "a", "A"):  # that slice cuts it off centre
+                np.testing.assert_allclose(
+                    np.ptp(found, axis=0), 15.5, atol=3.5
+                )  # 18, less a blended slice a side
 
 
 def test_monochrome1_is_shown_inverted(newcomer, tmp_path):

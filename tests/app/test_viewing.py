@@ -89,7 +89,7 @@ def test_zoom_and_pan_are_linked_and_r_resets(person):
 def test_double_click_maximises_and_restores(person):
     pane, width = person.panes[1], person.panes[1].width()
     for count in (1, 3):
-        person.qtbot.mouseDClick(pane.viewport(), Button.LeftButton)
+        person.qtbot.mouseDClick(pane, Button.LeftButton)
         person.look()
         assert len(person.panes) == count
         assert pane.width() == pytest.approx(3 * width / count, abs=6)
@@ -98,7 +98,7 @@ def test_double_click_maximises_and_restores(person):
 def test_three_planes_share_a_crosshair(person):
     person.tool("Three planes")
     axial, coronal, sagittal = person.panes[:3]
-    person.click(axial.viewport(), point(axial, 7, 31))
+    person.click(axial, point(axial, 7, 31))
     assert person.view.cursor == [10, 7, 31]
     person.drag(coronal, point(coronal, 10, 31), point(coronal, 3, 12))
     assert person.view.cursor == [3, 7, 12]
@@ -124,7 +124,7 @@ def test_wipe_and_flicker(person):
 
 
 def test_the_cursor_reads_all_three_values(person, voxels):
-    person.move(person.panes[2].viewport(), point(person.panes[2], 30, 11))
+    person.move(person.panes[2], point(person.panes[2], 30, 11))
     person.look()
     original, rebuilt = int(voxels[10, 30, 11]), float(person.session.shown.voxels[10, 30, 11])
     text = person.window.status.readout.text()

@@ -51,6 +51,15 @@ def test_the_prediction_holds_in_float32(demo, rank):
     assert spectrum.rmse(rank) == pytest.approx(rmse(spectrum.truncate(rank).to_array(), demo.data), rel=1e-4)
 
 
+def test_a_draft_gives_the_same_truncations_within_its_reach(demo):
+    draft = solvers.Spectrum(demo.data, draft=True)
+    whole, rank = draft.completed(), (50, 90, 128)
+    assert draft.rmse(rank) == pytest.approx(rmse(whole.truncate(rank).to_array(), demo.data), rel=1e-3)
+    assert (draft.covers((50, 90, 129)), whole.covers(demo.shape)) == (False, True)
+    with pytest.raises(solvers.SolverError, match="draft"):
+        draft.choose(rmse=40)
+
+
 def test_a_target_error_on_the_benchmark_scan(chest):
     result = solvers.approximate(chest, rmse=40, max_iterations=0)
     assert result.rmse <= 40

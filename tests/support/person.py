@@ -103,7 +103,7 @@ class Person:
         event = QWheelEvent(
             at, at, QPoint(), QPoint(0, turn), Button.NoButton, modifier, Qt.ScrollPhase.NoScrollPhase, False
         )
-        QApplication.sendEvent(pane.viewport(), event)
+        QApplication.sendEvent(pane, event)
 
     def move(self, widget, to, button=Button.NoButton, modifier=Modifier.NoModifier):
         to = QPointF(to)
@@ -115,7 +115,6 @@ class Person:
         )
 
     def drag(self, widget, start, end, button=Button.LeftButton, modifier=Modifier.NoModifier):
-        widget = widget.viewport() if hasattr(widget, "viewport") else widget
         start, end = (QPoint(*each) if isinstance(each, tuple) else each for each in (start, end))
         self.qtbot.mousePress(widget, button, modifier, start)
         for at in ((start + end) / 2, end):

@@ -10,8 +10,8 @@ from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import PREVIEW, RUNNING, Scan, Session
 from tensorviewer.solvers import SolverError, Spectrum
-from tensorviewer.solvers.kernels import Array
 
+_PAINT_MS = 40  # the window draws what has just arrived before the cores are taken again
 _SETTLE_MS = 400  # a slider at rest for this long is worth measuring
 
 
@@ -32,7 +32,10 @@ class Background(QObject):
 
     def _schedule(self) -> None:
         shown = self._session.shown
-        self._timer.start(_SETTLE_MS if shown and shown.stop_reason == PREVIEW else 0)
+        is_preview = (
+            shown and shown.stop_reason == PREVIEW and self._session.scan and self._session.scan.spectrum
+        )
+        self._timer.start(_SETTLE_MS if is_preview else _PAINT_MS)
 
     def _on_shown(self) -> None:
         if self._measuring is not None and self._session.computing.job is self._measuring:
@@ -50,25 +53,42 @@ class Background(QObject):
             self._measure(scan, run)
 
     def _find_spectrum(self, scan: Scan) -> None:
-        def work(job: Job) -> tuple[Spectrum, tuple[Array, Array]] | str:
+        draft = scan.draft
+
+        def work(job: Job) -> Spectrum | str:
             try:
-                spectrum = Spectrum(scan.volume.data, job.progress)
+                return (
+                    draft.completed(job.progress)
+                    if draft
+                    else Spectrum(scan.volume.data, job.progress, draft=True)
+                )
             except SolverError as error:
                 return str(error)
-            numbers, errors = spectrum.frontier()
-            return spectrum, (numbers * scan.volume.data.dtype.itemsize, errors)
 
-        def done(outcome: tuple[Spectrum, tuple[Array, Array]] | str) -> None:
+        def done(outcome: Spectrum | str) -> None:
             if isinstance(outcome, str):
                 scan.spectrum_problem = outcome
+            elif outcome.is_complete:
+                numbers, errors = outcome.frontier()
+                scan.spectrum, scan.draft, scan.frontier = (
+                    outcome,
+                    None,
+                    (numbers * scan.volume.data.dtype.itemsize, errors),
+                )
             else:
-                scan.spectrum, scan.frontier = outcome
+                scan.draft = outcome
 
         def end() -> None:
             scan.spectrum_problem = job.failure or scan.spectrum_problem
             self._session.spectrum_changed.emit()
 
-        job = Job("Preparing the live ranks", work, done, on_end=end, background=True)
+        job = Job(
+            "Preparing the higher ranks" if draft else "Preparing the live ranks",
+            work,
+            done,
+            on_end=end,
+            background=True,
+        )
         self._session.computing.start(job)
 
     def _measure(self, scan: Scan, run: Run) -> None:

@@ -1,8 +1,12 @@
 """Long work on QThreads. It reports by signal, and the newest request supersedes older ones."""
 
 import logging
+import os
+import sys
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from PyQt6.QtCore import QObject, QThread, pyqtSignal
@@ -10,6 +14,7 @@ from PyQt6.QtCore import QObject, QThread, pyqtSignal
 from tensorviewer.errors import Cancelled, TensorViewerError
 
 _STACK_BYTES = 8 << 20  # OpenBLAS overflows the 512 kB that macOS gives a thread
+_NICENESS = 8
 _PROGRESS_SECONDS = 0.05
 
 
@@ -20,6 +25,15 @@ def message_for(error: BaseException) -> str:
         return "There is not enough memory for this. Try lower ranks, or crop the scan."
     logging.getLogger(__name__).error("Unexpected error", exc_info=error)
     return f"Unexpected error: {type(error).__name__}: {error}"
+
+
+def make_way_for_the_window(thread_id: int) -> None:
+    """Lower a thread's priority. On Linux, where QThread's own priorities do nothing."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setpriority(
+                os.PRIO_PROCESS, thread_id, os.getpriority(os.PRIO_PROCESS, os.getpid()) + _NICENESS
+            )
 
 
 class Job(QThread):
@@ -47,6 +61,7 @@ class Job(QThread):
         self._work, self._last_progress = work, 0.0
 
     def run(self) -> None:
+        make_way_for_the_window(threading.get_native_id())
         try:
             self.outcome, self.succeeded = self._work(self), True
         except Cancelled:
@@ -64,6 +79,10 @@ class Job(QThread):
     def report(self, deliver: Callable[[], object]) -> None:
         """Have `deliver` called in the window's thread, unless the job is superseded by then."""
         self.reported.emit(deliver)
+
+    def release(self) -> None:
+        """The handlers often refer to the job, and that cycle would keep whole volumes alive."""
+        del self._work, self.on_done, self.on_end, self.outcome
 
 
 class Lane(QObject):
@@ -103,10 +122,13 @@ class Lane(QObject):
         if (waiting := self._waiting) is not None:
             self._waiting = None
             waiting.on_end()
+            waiting.release()
         self.changed.emit()
 
     def drop(self) -> None:
         """Stop the job and hear no more of it."""
+        if self._waiting is not None:
+            self._waiting.release()
         self._waiting = None
         if self._running is not None:
             self._running.cancelled = self._running.superseded = True
@@ -143,4 +165,5 @@ class Lane(QObject):
             elif job.failure:
                 self.failed.emit(job.failure)
             job.on_end()
+        job.release()
         self._advance()

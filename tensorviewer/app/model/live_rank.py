@@ -22,10 +22,10 @@ class LiveRank(QObject):
 
     def _truncation(self) -> Run | None:
         session, scan = self._session, self._session.scan
-        if scan is None or scan.spectrum is None or session.rank_problem():
+        if scan is None or (spectrum := session.spectrum_for_rank()) is None:
             return None
-        model, rmse = scan.spectrum.truncate(session.rank), scan.spectrum.rmse(session.rank)
-        total = scan.spectrum.input_hs_norm
+        model, rmse = spectrum.truncate(session.rank), spectrum.rmse(session.rank)
+        total = spectrum.input_hs_norm
         kept = math.sqrt(max(0.0, total**2 - rmse**2 * scan.volume.size))
         return Run("hosvd", session.rank, model, model.nbytes, rmse, kept, total, stop_reason=PREVIEW)
 
@@ -36,7 +36,8 @@ class LiveRank(QObject):
 
     def _offer_preview(self) -> None:
         self.preview = self._truncation()
-        if self._session.shown is None:
+        shown = self._session.shown
+        if shown is None or (self.preview and shown.stop_reason == PREVIEW):
             self._session.show(self.preview)
 
     def fit_rmse(self, rmse: float) -> None:

@@ -26,7 +26,7 @@ class Plane(Enum):
         return self.name.capitalize()
 
 
-def letters(direction: Array) -> str:
+def _letters(direction: Array) -> str:
     order = np.argsort(-np.abs(direction))
     return "".join(
         _LETTERS[axis][int(direction[axis] > 0)] for axis in order if abs(direction[axis]) > _OBLIQUE
@@ -62,7 +62,9 @@ class PlaneGeometry:
         for signed in plane.value[1:]:
             vector = basis[array_axis[abs(signed) - 1]]
             screen.append(vector if vector[abs(signed) - 1] * signed > 0 else -vector)
-        self.right, self.down = screen
+        self.letters = [
+            _letters(sign * vector) for vector in screen for sign in (1, -1)
+        ]  # right, left, down, up
         self._matrix = np.array(screen) @ vectors[[first, second]].T
 
         # Uneven slices are placed by their true offsets, counted in mean steps.

@@ -33,6 +33,7 @@ class Scan:
     runs: dict[int, Run] = field(default_factory=dict)  # by number
     qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
     archives: dict[Run, Compressed] = field(default_factory=dict)
+    draft: Spectrum | None = None  # until the spectrum is complete
     spectrum: Spectrum | None = None
     spectrum_problem: str = ""
     frontier: tuple[Array, Array] | None = None  # bytes and RMSE
@@ -98,6 +99,11 @@ class Session(QObject):
         except SolverError as error:
             return str(error)
         return None
+
+    def spectrum_for_rank(self) -> Spectrum | None:
+        """The spectrum, or its draft, if it reaches the rank that is set."""
+        spectrum = (self.scan.spectrum or self.scan.draft) if self.scan and not self.rank_problem() else None
+        return spectrum if spectrum and spectrum.covers(self.rank) else None
 
     def set_scan(self, scan: Scan) -> None:
         self.computing.drop()

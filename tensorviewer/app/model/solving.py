@@ -23,8 +23,8 @@ def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
         name: solvers.why_not(name, data, race.rank, **race.options.get(name, {})) for name in race.methods
     }
     settings = dict(race.settings)
-    if refine and scan.spectrum and not session.rank_problem():
-        settings["start"] = scan.spectrum.start(race.rank)
+    if refine and (spectrum := session.spectrum_for_rank()):
+        settings["start"] = spectrum.start(race.rank)
         for name in (name for name in reasons if not solvers.METHODS[name].takes_start):
             reasons[name] = (
                 f"{name} takes no start, so it cannot refine. Tick an iterative method, such as amm."

@@ -58,7 +58,7 @@ class Sidebar(QWidget):
             column(scroll, row(self.run_button, self.refine_button, self.cancel_button, margin=10), spacing=0)
         )
         self.setFixedWidth(max(300, 19 * self.fontMetrics().height()))
-        on_any(self, self._refresh, session.activity_changed, session.spectrum_changed)
+        on_any(self, self._refresh, session.activity_changed, session.spectrum_changed, session.rank_changed)
 
     def run(self, *, refine: bool = False) -> None:
         if isinstance(typing_in := self.focusWidget(), QAbstractSpinBox):
@@ -68,5 +68,5 @@ class Sidebar(QWidget):
     def _refresh(self) -> None:
         session = self._session
         self.run_button.setEnabled(not session.is_solving)
-        self.refine_button.setEnabled(not session.is_solving and bool(session.scan and session.scan.spectrum))
+        self.refine_button.setEnabled(not session.is_solving and bool(session.spectrum_for_rank()))
         self.cancel_button.setEnabled(session.is_solving)

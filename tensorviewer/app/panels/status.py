@@ -1,7 +1,8 @@
 """The status bar, and the banner that tells of errors without stopping anyone."""
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QFrame, QProgressBar, QStatusBar, QToolButton
+from PyQt6.QtGui import QColor, QPainter
+from PyQt6.QtWidgets import QFrame, QStatusBar, QToolButton, QWidget
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.images import Images
@@ -33,6 +34,20 @@ class Banner(QFrame):
         self.show()
 
 
+class _Meter(QWidget):
+    """QProgressBar repaints the window at once with each new value, which stalls it while a solver runs."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fraction = 0.0
+        self.setFixedSize(130, 6)
+
+    def paintEvent(self, _event: object) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(theme.FIELD))
+            painter.fillRect(0, 0, round(self.fraction * self.width()), self.height(), QColor(theme.ACCENT))
+
+
 class StatusBar(QStatusBar):
     def __init__(self, session: Session, view: View, images: Images) -> None:
         super().__init__()
@@ -40,9 +55,7 @@ class StatusBar(QStatusBar):
         self.setSizeGripEnabled(False)
         self.readout, self.activity = shrinkable(label()), label(style="muted")
         self.readout.setIndent(6)
-        self.bar, self.cancel_button, self.notes_button = QProgressBar(), QToolButton(), QToolButton()
-        self.bar.setTextVisible(False)
-        self.bar.setFixedWidth(130)
+        self.bar, self.cancel_button, self.notes_button = _Meter(), QToolButton(), QToolButton()
         self.cancel_button.setText("Cancel")
         self.cancel_button.clicked.connect(session.cancel)
         self.setFixedHeight(self.cancel_button.sizeHint().height() + 6)
@@ -94,7 +107,8 @@ class StatusBar(QStatusBar):
         self.cancel_button.setVisible(job is not None and not job.background)
         if lane and job:
             self.activity.setText("Cancelling…" if job.cancelled else f"{job.label[:60]}…")
-            self.bar.setValue(round(100 * lane.fraction))
+            self.bar.fraction = lane.fraction
+            self.bar.update()
 
     def _refresh_readout(self) -> None:
         session, hover = self._session, self._view.hover

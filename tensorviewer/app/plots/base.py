@@ -65,6 +65,7 @@ class Plot(QWidget):
         for side in ("left", "bottom"):
             self.item.getAxis(side).enableAutoSIPrefix(False)
             self.item.getAxis(side).setStyle(maxTickLevel=1)
+            self.item.hideAxis(side)
         self.box = column(self.widget, spacing=0)
         self.setLayout(self.box)
         on_any(self, self.refresh, session.scan_changed, *signals, delay_ms=delay_ms)
@@ -79,7 +80,8 @@ class Plot(QWidget):
             self.hint.setText(hint or "")
             self.legend.setVisible(not hint and bool(self.legend.items))
             for side in ("left", "bottom"):
-                self.item.showAxis(side, not hint)
+                if self.item.getAxis(side).isVisible() == bool(hint):
+                    self.item.showAxis(side, not hint)
 
     def showEvent(self, _event: QShowEvent | None) -> None:
         self.refresh()

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QWheelEvent
+from PyQt6.QtCore import QEvent, QPointF, Qt, pyqtSignal
+from PyQt6.QtGui import QMouseEvent, QPainter, QWheelEvent
 
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.session import Session
@@ -40,20 +40,20 @@ class InteractivePane(Pane):
         self._drag: _Drag | None = None
         self._pressed = self._last = QPointF()
         self._has_moved, self._wheel = False, 0
-        self.setAcceptDrops(False)  # the window takes them
+        self.setMouseTracking(True)
 
-    def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:
-        if self.session.scan is not None:
-            overlay.paint(painter, self)
+    def paintEvent(self, _event: QEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), Qt.GlobalColor.black)
+            if self.session.scan is not None:
+                self.paint_images(painter)
+                overlay.paint(painter, self)
 
     def _activate(self) -> None:
         """Keys and the slider go to the pane that was last used."""
         self.setFocus()
         if self.view.plane is not self.plane:
             self.view.update(plane=self.plane)
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        event.ignore()  # the window scrolls the active plane, wherever the focus is
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._activate()
@@ -122,9 +122,9 @@ class InteractivePane(Pane):
                 self._drag(at, at - self._last)
                 self._last = at
         elif self._is_on_wipe(at):
-            self.viewport().setCursor(Qt.CursorShape.SplitHCursor)
+            self.setCursor(Qt.CursorShape.SplitHCursor)
         else:
-            self.viewport().setCursor(
+            self.setCursor(
                 Qt.CursorShape.SizeAllCursor if self._is_on_crosshair(at) else Qt.CursorShape.CrossCursor
             )
         indices = self.to_indices(at)

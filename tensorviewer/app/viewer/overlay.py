@@ -1,13 +1,14 @@
 """What is drawn over the image: captions, orientation, scale, crosshair, drawings and samples."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QLinearGradient, QPainter, QPen, QPolygonF
+from PyQt6.QtCore import QLineF, QPointF, QRectF, QSize, Qt
+from PyQt6.QtGui import QColor, QFont, QFontMetrics, QLinearGradient, QPainter, QPen, QPixmap, QPolygonF
+from PyQt6.QtWidgets import QStyle
 
 from tensorviewer.app import theme
-from tensorviewer.app.model.planes import letters
 from tensorviewer.app.viewer.pane import Pane, Role
 from tensorviewer.app.widgets import number
 
@@ -17,7 +18,6 @@ _SAMPLE_COLOUR = "#5fd08a"
 
 
 def paint(painter: QPainter, pane: Pane) -> None:
-    painter.setFont(pane.font())
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     if pane.message:
         _text(painter, pane, pane.message, _Align.AlignCenter, theme.MUTED)
@@ -41,10 +41,30 @@ def _text(
 ) -> None:
     """On a dark patch, so that it reads over white bone as over black air."""
     box = box or QRectF(pane.rect()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
-    text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
-    painter.fillRect(painter.boundingRect(box, where, text).adjusted(-2, 0, 2, 0), QColor(0, 0, 0, 150))
-    painter.setPen(QColor(colour))
-    painter.drawText(box, where, text)
+    lettering = _lettering(
+        text, colour, painter.font().toString(), int(box.width()), pane.devicePixelRatioF()
+    )
+    size = lettering.deviceIndependentSize().toSize()
+    painter.drawPixmap(
+        QStyle.alignedRect(Qt.LayoutDirection.LeftToRight, where, size, box.toRect()), lettering
+    )
+
+
+@lru_cache(maxsize=64)
+def _lettering(text: str, colour: str, font_name: str, room: int, sharpness: float) -> QPixmap:
+    """Kept, since laying out a frame's two dozen labels anew takes longer than drawing its images."""
+    font = QFont()
+    font.fromString(font_name)
+    metrics = QFontMetrics(font)
+    text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room - 4)
+    pixmap = QPixmap(QSize(metrics.horizontalAdvance(text) + 4, metrics.height()) * sharpness)
+    pixmap.setDevicePixelRatio(sharpness)
+    pixmap.fill(QColor(0, 0, 0, 150))
+    with QPainter(pixmap) as painter:
+        painter.setFont(font)
+        painter.setPen(QColor(colour))
+        painter.drawText(2, metrics.ascent(), text)
+    return pixmap
 
 
 def _captions(painter: QPainter, pane: Pane) -> None:
@@ -75,15 +95,18 @@ def _orientation(painter: QPainter, pane: Pane) -> None:
     assert pane.session.scan is not None
     if pane.session.scan.volume.geometry_assumed:
         return  # a guessed letter could mislead
-    geometry = pane.plane_geometry
     below_title = QRectF(pane.rect()).adjusted(0, _MARGIN + painter.fontMetrics().height(), 0, 0)
-    for direction, where, box in (
-        (geometry.right, _Align.AlignRight | _Align.AlignVCenter, None),
-        (-geometry.right, _Align.AlignLeft | _Align.AlignVCenter, None),
-        (geometry.down, _Align.AlignBottom | _Align.AlignHCenter, None),
-        (-geometry.down, _Align.AlignTop | _Align.AlignHCenter, below_title),
-    ):
-        _text(painter, pane, letters(direction), where, theme.WARNING, box)
+    sides = (_Align.AlignRight, _Align.AlignLeft, _Align.AlignBottom, _Align.AlignTop)
+    for text, side in zip(pane.plane_geometry.letters, sides, strict=True):
+        centred = _Align.AlignVCenter if side in sides[:2] else _Align.AlignHCenter
+        _text(
+            painter,
+            pane,
+            text,
+            side | centred,
+            theme.WARNING,
+            below_title if side == _Align.AlignTop else None,
+        )
 
 
 def _scale_bar(painter: QPainter, pane: Pane) -> None:

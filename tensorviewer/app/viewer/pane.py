@@ -3,10 +3,9 @@
 from enum import Enum, auto
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QPainter, QPen, QTransform
-from PyQt6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView, QSizePolicy
+from PyQt6.QtGui import QImage, QPainter, QTransform, qRgb
+from PyQt6.QtWidgets import QSizePolicy, QWidget
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.images import Images
@@ -15,7 +14,10 @@ from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
 from tensorviewer.solvers.kernels import Array
 
-_DIFFERENCE_TABLE = theme.DIFFERENCE_COLOURS.getLookupTable(nPts=256)
+_GREYS = [qRgb(shade, shade, shade) for shade in range(256)]
+_DIVERGING = [
+    qRgb(*colour) for colour in theme.DIFFERENCE_COLOURS.getLookupTable(nPts=256, alpha=False).tolist()
+]
 _FILL = 0.97
 
 
@@ -27,28 +29,45 @@ class Role(Enum):
     FLICKER = auto()
 
 
-class Pane(pg.GraphicsView):
-    """Scene coordinates are the widget's pixels."""
+class _Layer:
+    """An image in its colours. It is coloured again only when it or its levels change."""
+
+    def __init__(self) -> None:
+        self.picture: QImage | None = None
+        self._image: Array | None = None
+        self._levels: tuple[float, ...] = ()
+
+    def show(
+        self, image: Array | None, levels: tuple[float, ...], colours: list[int], geometry: PlaneGeometry
+    ) -> None:
+        if image is None:
+            self.picture = None
+        elif image is not self._image or levels != self._levels:
+            shades = np.subtract(geometry.drawable(image), levels[0], dtype=np.result_type(image, np.float32))
+            shades *= 256 / (levels[1] - levels[0] or 1e-30)
+            indices = shades.clip(0, 255, out=shades).astype(np.uint8, order="C")
+            picture = QImage(
+                indices.data, indices.shape[1], len(indices), indices.shape[1], QImage.Format.Format_Indexed8
+            )
+            picture.setColorTable(colours)
+            self.picture = picture.convertToFormat(QImage.Format.Format_RGB32)  # which Qt scales fastest
+        self._image, self._levels = image, levels
+
+
+class Pane(QWidget):
+    """It paints its images itself: a graphics scene took twice as long for each frame."""
 
     def __init__(self, session: Session, view: View, images: Images) -> None:
-        super().__init__(background="k")
+        super().__init__()
         self.session, self.view, self.images = session, view, images
         self.plane, self.role = Plane.AXIAL, Role.REFERENCE
         self.flicker_shows_reference = False
         self.message = ""
-        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
-        self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
+        self._main, self._wiped = _Layer(), _Layer()
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setMinimumSize(120, 80)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)  # so all share alike
-        self.image_item, self._wiped_item = (pg.ImageItem(axisOrder="row-major") for _ in range(2))
-        self._wipe_clip = QGraphicsRectItem()
-        self._wipe_clip.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)
-        self._wipe_clip.setPen(QPen(Qt.PenStyle.NoPen))
-        self._wiped_item.setParentItem(self._wipe_clip)
-        self.addItem(self.image_item)
-        self.addItem(self._wipe_clip)
-        self._drawn: dict[pg.ImageItem, tuple[Array, tuple[float, float]]] = {}
 
     @property
     def plane_geometry(self) -> PlaneGeometry:
@@ -56,9 +75,8 @@ class Pane(pg.GraphicsView):
 
     @property
     def pixels_per_mm(self) -> float:
-        return (
-            _FILL * self.view.zoom * float(np.min([self.width(), self.height()] / self.plane_geometry.extent))
-        )
+        wide, tall = self.plane_geometry.extent
+        return _FILL * self.view.zoom * float(min(self.width() / wide, self.height() / tall))
 
     @property
     def wipe_x(self) -> float:
@@ -86,46 +104,39 @@ class Pane(pg.GraphicsView):
         screen = self.plane_geometry.to_screen(np.array(indices, np.float64).reshape(-1, 2))
         return [QPointF(x, y) for x, y in (screen * self.pixels_per_mm + self._origin()).tolist()]
 
-    def refresh(self) -> None:
-        if self.session.scan is None:
-            return
+    def _update_layers(self) -> None:
+        assert self.session.scan is not None
         width, level = self.view.window
         levels = (level - width / 2, level + width / 2)[:: -1 if self.session.scan.volume.inverted else 1]
         if self.role is Role.DIFFERENCE:
             reach = self.images.difference_range()
-            image, levels = self.images.difference(self.plane), (-reach, reach)
+            self._main.show(
+                self.images.difference(self.plane), (-reach, reach), _DIVERGING, self.plane_geometry
+            )
         else:
             image = (self.images.reference if self.shows_reference else self.images.shown)(self.plane)
-        is_missing = not self.shows_reference and self.session.shown is None
-        self.message = (
-            "Press Run to see a reconstruction" if is_missing else "Reading…" if image is None else ""
+            self._main.show(image, levels, _GREYS, self.plane_geometry)
+        self._wiped.show(
+            self.images.shown(self.plane) if self.role is Role.WIPE else None,
+            levels,
+            _GREYS,
+            self.plane_geometry,
         )
-        self._draw(self.image_item, image, levels)
-        self._draw(
-            self._wiped_item, self.images.shown(self.plane) if self.role is Role.WIPE else None, levels
-        )
-        self._wipe_clip.setRect(QRectF(self.wipe_x, 0, self.width(), self.height()))
-        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self.view.smooth)
-        self.viewport().update()
+        if not self.shows_reference and self.session.shown is None:
+            self.message = "Press Run to see a reconstruction"
+        else:
+            self.message = "Reading…" if self._main.picture is None else ""
 
-    def _draw(self, item: pg.ImageItem, image: Array | None, levels: tuple[float, ...]) -> None:
-        item.setVisible(image is not None)
-        if image is None:
-            self._drawn.pop(item, None)
-            return
-        last_image, last_levels = self._drawn.get(item, (None, None))
-        if image is not last_image or levels != last_levels:
-            self._drawn[item] = image, (levels[0], levels[1])
-            shades = (self.plane_geometry.drawable(image) - levels[0]) * (256 / (levels[1] - levels[0]))
-            table = _DIFFERENCE_TABLE if self.role is Role.DIFFERENCE else None
-            item.setImage(
-                shades.clip(0, 255, out=shades).astype(np.uint8), autoLevels=False, levels=None, lut=table
-            )
+    def paint_images(self, painter: QPainter) -> None:
+        self._update_layers()
         matrix, offset = self.plane_geometry.drawable_to_screen()
         scale = self.pixels_per_mm
-        item.setTransform(QTransform(*(scale * matrix).T.ravel(), *(scale * offset + self._origin())))
-
-    def resizeEvent(self, event: object) -> None:
-        super().resizeEvent(event)
-        if event is not None and hasattr(self, "_drawn"):  # pyqtgraph calls this while it is being built
-            self.refresh()
+        placing = QTransform(*(scale * matrix).T.ravel(), *(scale * offset + self._origin()))
+        for layer, left in ((self._main, 0.0), (self._wiped, self.wipe_x)):
+            if layer.picture is not None:
+                painter.save()
+                painter.setClipRect(QRectF(left, 0, self.width(), self.height()).toRect())
+                painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self.view.smooth)
+                painter.setTransform(placing, combine=True)
+                painter.drawImage(0, 0, layer.picture)
+                painter.restore()

@@ -118,7 +118,7 @@ class Viewer(QWidget):
             return
         view, times = self._view, scan.volume.shape[:-3]
         for pane in self.panes:
-            pane.refresh()
+            pane.update()
         for slider, count, value in (
             (self.slice_slider, view.geometry[view.plane].count, view.index(view.plane)),
             (self.time_slider, times[0] if times else 1, view.time),
