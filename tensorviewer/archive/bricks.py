@@ -75,7 +75,7 @@ def cores_shape(axes: Sequence[Axis]) -> tuple[int, ...]:
     return (*(axis.edge for axis in axes), time.count, depth.count, columns.count, rows.count)
 
 
-def _analyse(matrix: Array, lines: Array) -> Array:
+def analyse_lines(matrix: Array, lines: Array) -> Array:
     """(covered voxels, m) -> (bricks, edge, m)"""
     edge, width = matrix.shape
     return matrix @ sliding_window_view(lines, width, axis=0)[::edge].transpose(0, 2, 1)
@@ -94,39 +94,28 @@ def _synthesise(matrix: Array, cores: Array) -> Array:
     return np.rint(spread[:, reach:-reach]).reshape(-1, cores.shape[2])
 
 
-def analyse(voxels: Array, centre: float, axes: Sequence[Axis], progress: Progress) -> Array:
-    """The cores of `voxels - centre`."""
+def analyse_layer(voxels: Array, centre: float, axes: Sequence[Axis], t: int, z: int) -> Iterator[Array]:
+    """The cores of `voxels - centre` for the bricks at one time and depth, as runs of (positions, bricks)."""
     time, depth, rows, columns = axes
     along_time, along_depth, along_rows, along_columns = (
         axis.analysis_matrix().astype(voxels.dtype) for axis in axes
     )
     times, slices, row_sources, column_sources = (axis.sources() for axis in axes)
-    cores = np.empty(cores_shape(axes), voxels.dtype)
+    covered = np.ix_(times[t * time.edge :][: time.edge], slices[z * depth.edge :][: along_depth.shape[1]])
+    planes = np.empty((time.edge, depth.edge, *voxels.shape[2:]), voxels.dtype)
     band_rows = max(1, _CHUNK // (along_depth.shape[1] * columns.length))
-
-    def analyse_layer(place: tuple[int, ...]) -> None:
-        t, z = place
-        covered = np.ix_(
-            times[t * time.edge :][: time.edge], slices[z * depth.edge :][: along_depth.shape[1]]
-        )
-        planes = np.empty((time.edge, depth.edge, *voxels.shape[2:]), voxels.dtype)
-        for at in range(0, rows.length, band_rows):
-            band = voxels[:, :, at : at + band_rows][covered]
-            band -= centre
-            band = along_depth @ band.reshape(*band.shape[:2], -1)
-            if time.edge > 1:
-                band = np.tensordot(along_time, band, 1)
-            planes[:, :, at : at + band_rows] = band.reshape(*band.shape[:2], -1, columns.length)
-        for a, b in np.ndindex(time.edge, depth.edge):
-            half = _analyse(along_rows, planes[a, b][row_sources])
-            whole = _analyse(along_columns, half.T.reshape(columns.length, -1)[column_sources])
-            cores[a, b, :, :, t, z] = whole.reshape(columns.count, columns.edge, rows.edge, -1).transpose(
-                2, 1, 0, 3
-            )
-
-    for count, _ in enumerate(in_parallel(analyse_layer, np.ndindex(time.count, depth.count))):
-        progress(count / (time.count * depth.count))
-    return cores
+    for at in range(0, rows.length, band_rows):
+        band = voxels[:, :, at : at + band_rows][covered]
+        band -= centre
+        band = along_depth @ band.reshape(*band.shape[:2], -1)
+        if time.edge > 1:
+            band = np.tensordot(along_time, band, 1)
+        planes[:, :, at : at + band_rows] = band.reshape(*band.shape[:2], -1, columns.length)
+    for plane in planes.reshape(-1, *voxels.shape[2:]):
+        half = analyse_lines(along_rows, plane[row_sources])
+        whole = analyse_lines(along_columns, half.T.reshape(columns.length, -1)[column_sources])
+        cores = whole.reshape(columns.count, columns.edge, rows.edge, -1).transpose(2, 1, 0, 3)
+        yield cores.reshape(rows.edge * columns.edge, -1)
 
 
 def synthesise(
@@ -139,17 +128,17 @@ def synthesise(
     """Yield `use(time, slice, image)` for every image, which is in the whole units of `dequantise`."""
     time, depth, rows, columns = axes
     along_time, along_depth, along_rows, along_columns = (axis.synthesis_matrix() for axis in axes)
-    group = min(
-        depth.count, max(3, math.ceil(depth.count / 4))
-    )  # of bricks; only a part of a long volume is held half-rebuilt
+    # Only a part of the volume is held half-rebuilt. Its bricks on either side are rebuilt twice.
+    group = min(depth.count, max(math.ceil(16 / depth.edge), depth.count // 6))
     planes = np.empty(
         (time.edge, group * depth.edge, rows.edge, columns.edge, rows.count * columns.count), np.int32
     )
 
     def across_slices(t: int, first: int, position: tuple[int, ...]) -> None:
         c, d = position
-        before = max(0, first - 1)  # the bricks on either side reach in
-        block = np.ascontiguousarray(levels[:, :, c, d, t, before : first + group + 1])
+        beside = 1 if depth.overlap else 0
+        before = max(0, first - beside)
+        block = np.ascontiguousarray(levels[:, :, c, d, t, before : first + group + beside])
         if not block.any():
             planes[:, :, c, d] = 0
             return

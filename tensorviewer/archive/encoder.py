@@ -1,6 +1,7 @@
 """Compressing a volume to an error, a ratio or a bound on every voxel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,17 +11,20 @@ from tensorviewer.archive import bricks, container
 from tensorviewer.archive.coded import Coded, Corrections, Values
 from tensorviewer.archive.errors import ArchiveError
 from tensorviewer.archive.factors import learn_axes
-from tensorviewer.archive.quantiser import Quantiser
+from tensorviewer.archive.quantiser import HIGHEST_LEVEL, Cores, Quantiser
 from tensorviewer.archive.search import Forecast, find_step
 from tensorviewer.progress import Progress, portion
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
+from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import Volume, metadata
 from tensorviewer.volumes.entry import require_finite
 
 # Correcting single voxels is dear, so a bound is cheapest to meet from an RMSE well below it.
 _BOUND_OVER_RMSE = 4.0
 _LEAST_BOUND_OVER_RMSE = 2.5
+_STEP_OVER_RMSE = 6.0  # roughly, on CT
+_ROOM_TO_REFINE = 0.7  # a trial with a step this much finer than the first needs no new transform
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,10 @@ def encode(
     if volume.is_lazy:
         raise ArchiveError("Compressing needs the whole volume in memory. Crop it, or export it as .zarr.")
     about = {"shape": volume.shape, "volume": metadata.to_json(volume, keep_identity=keep_identity)}
-    encoder = _Encoder(volume, max_error, about, progress)
-    if ratio:
-        return encoder.at_size(2 * volume.size / ratio)
-    if rmse is None:
-        assert max_error is not None
-        return encoder.at_rmse(max_error / _BOUND_OVER_RMSE)
-    return encoder.at_rmse(min(rmse, (max_error or math.inf) / _LEAST_BOUND_OVER_RMSE))
+    if max_error and not ratio:
+        rmse = min(rmse, max_error / _LEAST_BOUND_OVER_RMSE) if rmse else max_error / _BOUND_OVER_RMSE
+    encoder = _Encoder(volume, rmse, max_error, about, progress)
+    return encoder.at_rmse(rmse) if rmse else encoder.at_size(2 * volume.size / (ratio or 1))
 
 
 def _survey(voxels: Array, progress: Progress) -> Values:
@@ -73,7 +74,12 @@ def _survey(voxels: Array, progress: Progress) -> Values:
 
 class _Encoder:
     def __init__(
-        self, volume: Volume, bound: float | None, about: dict[str, Any], progress: Progress
+        self,
+        volume: Volume,
+        rmse: float | None,
+        bound: float | None,
+        about: dict[str, Any],
+        progress: Progress,
     ) -> None:
         voxels = volume.read((slice(None),))
         voxels = voxels.astype(
@@ -82,10 +88,14 @@ class _Encoder:
         self._voxels = voxels.reshape(-1, *volume.shape[-3:])
         self._bound, self._about, self._progress, self._done = bound, about, progress, 0.0
         self._values = _survey(self._voxels, self._stage(0.02))
-        self._axes = learn_axes(self._voxels, self._values.centre)
-        self._cores = bricks.analyse(self._voxels, self._values.centre, self._axes, self._stage(0.2))
-        self._forecast = Forecast(self._cores)
-        self._span = self._forecast.finest, self._forecast.coarsest
+        reach = self._values.highest - self._values.lowest or 1.0
+        self._guess = min(max(_STEP_OVER_RMSE * rmse, 1e-6 * reach), reach) if rmse else reach / 40
+        self._axes, sample = learn_axes(self._voxels, self._values.centre, self._guess)
+        self._forecast = Forecast(sample, math.prod(axis.count for axis in self._axes))
+        largest = reach * math.sqrt(math.prod(axis.edge for axis in self._axes))  # that a core entry can be
+        self._span = largest / HIGHEST_LEVEL, 4 * largest
+        self._layers: dict[tuple[int, ...], Cores] = {}  # by the bricks' time and depth
+        self._finest_step = math.inf  # that the layers serve
         self._latest: _Trial | None = None
 
     def _stage(self, share: float) -> Progress:
@@ -95,7 +105,7 @@ class _Encoder:
 
     def at_rmse(self, target: float) -> bytes:
         step = find_step(
-            lambda each: self._trial(each).rmse, self._forecast.rmse, target, 4 * target, self._span, 0.6
+            lambda each: self._trial(each).rmse, self._forecast.rmse, target, self._guess, self._span, 0.6
         )
         if step is None:
             raise ArchiveError(
@@ -103,7 +113,7 @@ class _Encoder:
                 "loss instead."
             )
         trial = self._trial(step)
-        del self._cores
+        self._layers.clear()
         return self._pack(trial, 1.0)
 
     def at_size(self, target: float) -> bytes:
@@ -113,8 +123,7 @@ class _Encoder:
             files[step] = self._pack(self._trial(step), 0.3)
             return len(files[step])
 
-        guess = (self._values.highest - self._values.lowest or 1.0) / 50
-        step = find_step(size, self._forecast.nbytes, target, guess, self._span, -1.0)
+        step = find_step(size, self._forecast.nbytes, target, self._guess, self._span, -1.0)
         if step is None:
             most = 2 * self._voxels.size / min(map(len, files.values()))
             raise ArchiveError(
@@ -131,12 +140,33 @@ class _Encoder:
     def _trial(self, step: float) -> _Trial:
         if self._latest is None or self._latest.coded.quantiser.step != step:
             self._latest = None  # frees its levels first
-            quantiser = Quantiser(step).centred(self._forecast.sample)
-            coded = Coded(
-                self._axes, self._values, quantiser, quantiser.levels(self._cores, self._stage(0.1))
-            )
+            quantiser = self._forecast.quantiser(step)
+            coded = Coded(self._axes, self._values, quantiser, self._levels(quantiser))
             self._latest = self._measure(coded, self._stage(0.3))
         return self._latest
+
+    def _levels(self, quantiser: Quantiser) -> Array:
+        shape = bricks.cores_shape(self._axes)
+        places = list(np.ndindex(shape[4:6]))
+
+        def analyse(place: tuple[int, ...]) -> None:
+            runs = bricks.analyse_layer(self._voxels, self._values.centre, self._axes, *place)
+            self._layers[place] = Cores(shape[:4], runs, self._finest_step)
+
+        def quantise(place: tuple[int, ...]) -> None:
+            layer = levels[:, :, :, :, place[0], place[1]]
+            layer[:] = quantiser.levels(self._layers[place]).reshape(layer.shape)
+
+        def for_each_layer(work: Callable[[tuple[int, ...]], None], progress: Progress) -> None:
+            for count, _ in enumerate(in_parallel(work, places)):
+                progress(count / len(places))
+
+        if quantiser.step < self._finest_step:
+            self._finest_step = _ROOM_TO_REFINE * quantiser.step
+            for_each_layer(analyse, self._stage(0.2))
+        levels = np.empty(shape, quantiser.dtype_for(max(layer.largest for layer in self._layers.values())))
+        for_each_layer(quantise, self._stage(0.1))
+        return levels
 
     def _measure(self, coded: Coded, progress: Progress) -> _Trial:
         """Rebuild the voxels exactly as a reader will, and correct those beyond the bound."""

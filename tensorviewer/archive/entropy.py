@@ -60,6 +60,8 @@ def _model(table: Table) -> object:
 
 
 class Coder(ABC):
+    is_reading: bool
+
     @abstractmethod
     def _code(self, symbols: Array, model: object) -> None:
         """Write `symbols`, or fill them."""
@@ -79,9 +81,8 @@ class Coder(ABC):
                 self._code(batch, _model(table))
                 table.learn(batch)
                 at += len(batch)
-        return self._in_place(symbols, grouped, order)
-
-    def _in_place(self, symbols: Array, grouped: Array, order: Array) -> Array:
+        if self.is_reading:
+            symbols[order] = grouped
         return symbols
 
     def integers(self, values: Array, contexts: Array, tables: Sequence[Table]) -> Array:
@@ -106,6 +107,8 @@ class Coder(ABC):
 
 
 class Writer(Coder):
+    is_reading = False
+
     def __init__(self) -> None:
         self._encoder = constriction.stream.queue.RangeEncoder()
         self._bytes: list[bytes] = []
@@ -128,16 +131,14 @@ class Writer(Coder):
 
 
 class Reader(Coder):
+    is_reading = True
+
     def __init__(self, words: bytes, plain: bytes) -> None:
         self._decoder = constriction.stream.queue.RangeDecoder(np.frombuffer(words, "<u4").astype(np.uint32))
         self._plain, self._at = np.frombuffer(plain, np.uint8), 0
 
     def _code(self, symbols: Array, model: object) -> None:
         symbols[:] = self._decoder.decode(model, len(symbols))
-
-    def _in_place(self, symbols: Array, grouped: Array, order: Array) -> Array:
-        symbols[order] = grouped
-        return symbols
 
     def bits(self, bits: Array) -> Array:
         start, self._at = self._at, self._at + len(bits)

@@ -1,16 +1,16 @@
 """From core entries to whole levels and back. All that is lost is lost here."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers.kernels import Array
 
 SUBSTEPS = 64  # rebuilt entries are whole multiples of step / SUBSTEPS
-HIGHEST_LEVEL = 1 << 22  # keeps synthesis within int32
+HIGHEST_LEVEL = 1 << 23  # keeps synthesis within int32
 
-_PIECE = 1 << 18
 _ROUNDING = 0.33  # under a half: a smaller level is cheaper to code
 _WORTH_A_LEVEL = 0.75  # in squared steps: what a level must remove from the error to pay for its bits
 _DIAGONAL_COST = 0.06  # in squared steps: the bits of one more diagonal of zeros
@@ -22,44 +22,51 @@ def diagonals(edges: tuple[int, ...]) -> list[Array]:
     return [np.flatnonzero(sums == total) for total in range(sums.max() + 1)]
 
 
+class Cores:
+    """The cores of some bricks, without the many entries that would round to zero anyway."""
+
+    def __init__(self, edges: tuple[int, ...], runs: Iterable[Array], finest_step: float) -> None:
+        """`runs` are (positions, bricks) arrays that together list every position in order."""
+        self.edges = edges
+        self.runs: list[tuple[Array, Array]] = []  # which entries are kept, as bits, and their values
+        for run in runs:
+            if not self.runs:
+                self.means, self.run_size = run[0].copy(), run.size
+            is_kept = np.abs(run).ravel() >= (1 - _ROUNDING) * finest_step
+            self.runs.append((np.packbits(is_kept), run.ravel().take(np.flatnonzero(is_kept))))
+        self.largest = max(
+            float(np.abs(values).max(initial=0)) for values in (self.means, *(run[1] for run in self.runs))
+        )
+
+
 @dataclass(frozen=True)
 class Quantiser:
     step: float
     shrink: int = 0  # substeps by which every nonzero level is rebuilt nearer to zero
 
-    def levels(self, cores: Array, progress: Progress = silent) -> Array:
-        """Round toward zero a little, and drop the tail of each brick where it is not worth its bits."""
-        diagonal_of = np.indices(cores.shape[:4]).sum(axis=0).ravel()
-        flat, bricks = cores.reshape(-1), cores.size // len(diagonal_of)
-        levels = np.zeros(
-            flat.shape, np.int16 if max(flat.max(), -flat.min()) / self.step < 32000 else np.int32
-        )
-        levels[:bricks] = np.rint(flat[:bricks] / self.step)
+    def dtype_for(self, largest: float) -> type[np.integer]:
+        return np.int16 if largest / self.step < 32000 else np.int32
+
+    def levels(self, cores: Cores) -> Array:
+        """(positions, bricks). Rounds toward zero a little, and drops tails not worth their bits."""
+        diagonal_of, bricks = np.indices(cores.edges).sum(axis=0).ravel(), len(cores.means)
+        levels = np.zeros(math.prod(cores.edges) * bricks, self.dtype_for(cores.largest))
         gains = np.full((diagonal_of[-1] + 1) * bricks, -_DIAGONAL_COST, np.float32)
-        pieces = range(bricks, len(flat), _PIECE)
-        # Most entries round to zero, so only the others are handled.
-        for at in pieces:
-            progress(at / len(flat))
-            used = at + np.flatnonzero(np.abs(flat[at : at + _PIECE]) >= (1 - _ROUNDING) * self.step)
-            scaled, positions = flat[used] / self.step, used // bricks
+        for count, (bits, values) in enumerate(cores.runs):
+            used = count * cores.run_size + np.flatnonzero(np.unpackbits(bits).view(bool))
+            scaled, positions = values / self.step, used // bricks
             levels[used] = scaled + np.copysign(_ROUNDING, scaled)  # the cast truncates
             gain = np.maximum(scaled * scaled - _WORTH_A_LEVEL, 0, dtype=np.float32)
             np.add.at(gains, used + (diagonal_of[positions] - positions) * bricks, gain)
+        gains[:bricks] = 0  # the mean is always kept, and would swamp the sums
         last = gains.reshape(-1, bricks).cumsum(axis=0).argmax(axis=0).astype(np.uint8)
-        is_kept = np.arange(diagonal_of[-1] + 1, dtype=np.uint8)[:, None] <= last
-        for row, diagonal in zip(levels.reshape(-1, bricks), diagonal_of, strict=True):
-            row *= is_kept[diagonal]
-        return levels.reshape(cores.shape)
+        by_position = levels.reshape(-1, bricks)
+        by_position *= diagonal_of.astype(np.uint8)[:, None] <= last
+        by_position[0] = np.rint(cores.means / self.step)
+        return by_position
 
     def substeps(self, levels: Array) -> Array:
         values = levels.astype(np.int32)
         values *= SUBSTEPS
         values -= levels.clip(-1, 1) * self.shrink
         return values.astype(np.float64)
-
-    def centred(self, cores: Array) -> "Quantiser":
-        """The same step, rebuilding each level at the mean of the entries that it stands for."""
-        levels = self.levels(cores).ravel()
-        used = np.flatnonzero(levels)
-        excess = np.abs(levels[used]) - np.abs(cores.ravel()[used]) / self.step
-        return Quantiser(self.step, round(float(excess.mean()) * SUBSTEPS) if len(used) else 0)

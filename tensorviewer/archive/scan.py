@@ -81,34 +81,44 @@ def _code_means(coder: Coder, means: Array) -> tuple[Array, Array]:
     return means.ravel(), residuals.ravel()
 
 
-def _parents(position: int, edges: tuple[int, ...]) -> list[int]:
-    """The positions that are one lower along one axis."""
-    indices = np.unravel_index(position, edges)
-    return [position - math.prod(edges[axis + 1 :]) for axis in range(len(edges)) if indices[axis]]
+def _parent_rows(positions: Array, previous: Array, edges: tuple[int, ...]) -> list[Array]:
+    """For each axis, where on the `previous` diagonal the position one lower is; -1 where there is none."""
+    indices = np.unravel_index(positions, edges)
+    return [
+        np.where(indices[axis] > 0, np.searchsorted(previous, positions - math.prod(edges[axis + 1 :])), -1)
+        for axis in range(len(edges))
+        if indices[axis].any()
+    ]
+
+
+def _over_parents(values: Array, parent_rows: list[Array]) -> Array:
+    total = values[parent_rows[0]]
+    for rows in parent_rows[1:]:
+        total += values[rows]
+    return total
 
 
 def code_levels(coder: Coder, levels: Array, progress: Progress) -> None:
     """Write `levels`, or read into them if the coder is a reader and they are zeros."""
     edges, grid = levels.shape[:4], levels.shape[4:]
     flat, groups = levels.reshape(math.prod(edges), -1), diagonals(edges)
-    last = np.zeros(flat.shape[1], np.int16)  # each brick's last diagonal with a level
+    count = flat.shape[1]
+    last = np.zeros(count, np.int16)  # each brick's last diagonal with a level
     for diagonal, positions in enumerate(groups):
-        last[np.logical_or.reduce([flat[position] != 0 for position in positions])] = diagonal
+        last[np.bitwise_or.reduce(flat[positions]) != 0] = diagonal
 
     flat[0], residuals = _code_means(coder, flat[0].reshape(grid))
-    # By position on the previous diagonal: its capped magnitude, and the sum of its parents'.
-    magnitudes = {0: np.minimum(np.abs(residuals), _CAP).astype(np.int16)}
-    inherited = {0: np.zeros(flat.shape[1], np.int16)}
-    is_open = np.ones(flat.shape[1], np.uint8)
+    # A row for each position of the previous diagonal, and a last row of zeros for absent parents.
+    magnitudes, near = np.zeros((2, count), np.int16), np.zeros((2, count), np.int16)
+    magnitudes[0] = np.minimum(np.abs(residuals), _CAP)
+    is_open = np.ones(count, np.uint8)
     older_mean: Any = 0
     open_tables = [[Table(np.array([256, 256])) for _ in range(4 * 7)] for _ in range(2)]
-    level_tables = [
-        [Table(geometric(2 * low + 1, 2 * _ACTIVITY_SCALE)) for low in _THRESHOLDS]
-        for _ in range(_TABLE_SETS)
-    ]
+    priors = [geometric(2 * low + 1, 2 * _ACTIVITY_SCALE) for low in _THRESHOLDS]
+    level_tables = [list(map(Table, priors)) for _ in range(_TABLE_SETS)]
 
     for diagonal, positions in enumerate(groups[1:], start=1):
-        total = np.sum(list(magnitudes.values()), axis=0, dtype=np.int32)
+        total = magnitudes.sum(axis=0, dtype=np.int32)
         bricks = np.flatnonzero(is_open)
         contexts = (7 * np.minimum(total, 3) + _around(is_open, grid)).astype(np.uint8)[bricks]
         is_open[bricks] = coder.symbols(
@@ -117,24 +127,21 @@ def code_levels(coder: Coder, levels: Array, progress: Progress) -> None:
         bricks = np.flatnonzero(is_open)
         if not len(bricks):
             return
-        mean = 2 * total // len(magnitudes)
-        background, older_mean = (mean + older_mean).astype(np.int16), mean
-        previous, magnitudes = magnitudes, {}
-        older, inherited = inherited, {}
-        step = max(1, _BATCH // flat.shape[1])
+        mean = 2 * total // (len(magnitudes) - 1)
+        background, older_mean = (mean + older_mean).astype(np.int16)[bricks], mean
+        parents_magnitudes, parents_near = magnitudes, near
+        magnitudes, near = (np.zeros((len(positions) + 1, count), np.int16) for _ in range(2))
+        step = max(1, _BATCH // count)
         for at in range(0, len(positions), step):
             progress(diagonal / len(groups))
             batch = positions[at : at + step]
-            family = [_parents(position, edges) for position in batch]
-            near = np.array([sum(previous[parent] for parent in parents) for parents in family])
-            far = np.array([sum(older[parent] for parent in parents) for parents in family])
-            activity = (6 * near + far + _around(near, grid) + background).take(bricks, axis=1)
-            values = coder.integers(
-                flat[batch].take(bricks, axis=1).ravel(),
-                _CONTEXT_OF.take(activity.ravel()),
-                level_tables[min(diagonal, _TABLE_SETS) - 1],
-            )
-            for position, row, sums in zip(batch, values.reshape(len(batch), -1), near, strict=True):
-                flat[position][bricks] = row
-                magnitudes[position] = np.minimum(np.abs(flat[position]), _CAP).astype(np.int16, copy=False)
-                inherited[position] = sums
+            rows, parents = slice(at, at + len(batch)), _parent_rows(batch, groups[diagonal - 1], edges)
+            near[rows] = _over_parents(parents_magnitudes, parents)
+            activity = 6 * near[rows] + _over_parents(parents_near, parents) + _around(near[rows], grid)
+            contexts = _CONTEXT_OF.take((activity.take(bricks, axis=1) + background).ravel())
+            tables = level_tables[min(diagonal, _TABLE_SETS) - 1]
+            values = coder.integers(flat[batch].take(bricks, axis=1).ravel(), contexts, tables)
+            if coder.is_reading:
+                for position, row in zip(batch, values.reshape(len(batch), -1), strict=True):
+                    flat[position][bricks] = row
+            magnitudes[rows] = np.abs(flat[batch]).clip(0, _CAP)

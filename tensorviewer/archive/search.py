@@ -5,35 +5,43 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tensorviewer.archive.quantiser import HIGHEST_LEVEL, Quantiser
+from tensorviewer.archive.quantiser import SUBSTEPS, Cores, Quantiser
+from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
 
 WINDOW = 0.018  # a measure this far below its target is near enough
 _AIM = 1 - 0.4 * WINDOW
 _MOST_TRIALS = 16
-_SAMPLE_ENTRIES = 1 << 20
 
 
 class Forecast:
-    """What a step would cost, judged from some of the cores without coding or rebuilding them."""
+    """What a step would cost, judged from a sample of the cores without coding or rebuilding them."""
 
-    def __init__(self, cores: Array) -> None:
-        flat = cores.reshape(*cores.shape[:4], -1)
-        count = min(flat.shape[-1], max(1, _SAMPLE_ENTRIES // math.prod(cores.shape[:4])))
-        chosen = np.sort(np.random.default_rng(0).choice(flat.shape[-1], count, replace=False))
-        self.sample, self._share = flat.take(chosen, axis=-1), count / flat.shape[-1]
-        largest = float(max(cores.max(), -cores.min())) or 1.0
-        self.finest, self.coarsest = largest / HIGHEST_LEVEL, 4 * largest
+    def __init__(self, sample: Array, bricks: int) -> None:
+        """`sample` has the bricks along its last axis, and stands for so many `bricks`."""
+        self._edges, self._entries = sample.shape[:4], sample.reshape(-1, sample.shape[4])
+        self._share = sample.shape[4] / bricks
+
+    def _used(self, step: float) -> tuple[Array, Array]:
+        """The nonzero levels, and the entries that they stand for."""
+        levels = Quantiser(step).levels(Cores(self._edges, [self._entries], step)).ravel()
+        used = np.flatnonzero(levels != 0)
+        return levels[used].astype(np.float64), self._entries.ravel()[used].astype(np.float64)
 
     def rmse(self, step: float) -> float:
-        rebuilt = Quantiser(step).levels(self.sample).astype(self.sample.dtype)
-        rebuilt *= step
-        rebuilt -= self.sample
-        return math.sqrt(np.mean(np.square(rebuilt, out=rebuilt), dtype=np.float64))
+        errors = Quantiser(step).levels(Cores(self._edges, [self._entries], step)).astype(self._entries.dtype)
+        errors *= step
+        errors -= self._entries
+        return math.sqrt(kernels.energy(errors) / errors.size)
 
     def nbytes(self, step: float) -> float:
-        levels = Quantiser(step).levels(self.sample)
-        return 1000 + float(np.sum(4.5 + np.log2(np.abs(levels[levels != 0])))) / 8 / self._share
+        return 1000 + float(np.sum(4.5 + np.log2(np.abs(self._used(step)[0])))) / 8 / self._share
+
+    def quantiser(self, step: float) -> Quantiser:
+        """It rebuilds each level at the mean of the entries that the level stands for."""
+        levels, entries = self._used(step)
+        excess = np.sum(np.abs(levels) - np.abs(entries) / step) / max(1, len(levels))
+        return Quantiser(step, round(float(excess) * SUBSTEPS))
 
 
 def find_step(

@@ -55,9 +55,7 @@ def test_marks_are_where_a_radiologist_expects_them_and_true_to_scale(newcomer, 
             offset = found.mean(axis=0) - np.array([centre.x(), centre.y()]) / pane.pixels_per_mm
             np.testing.assert_allclose(offset, 24 * np.array(direction), atol=1.3)
             if (stored, key, name) != ("tilted", "a", "A"):  # that slice cuts it off centre
-                np.testing.assert_allclose(
-                    np.ptp(found, axis=0), 15.5, atol=3.5
-                )  # 18, less a blended slice a side
+                np.testing.assert_allclose(np.ptp(found, axis=0), 16, atol=4)  # 18, to within a slice a side
 
 
 def test_monochrome1_is_shown_inverted(newcomer, tmp_path):

@@ -3,6 +3,7 @@
 import importlib.util
 import pickle
 import sys
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -184,3 +185,11 @@ def test_without_the_extra_the_message_says_how_to_install_it(tmp_path, monkeypa
     for path in paths:
         with pytest.raises(volumes.VolumeError, match=r'pip install ".\[large\]"'):
             volumes.load(path)
+
+
+@pytest.mark.parametrize("name", ["model-v1.npz", "volume-v1.zarr"])
+def test_files_of_format_version_1_still_open(name):
+    volume = volumes.load(Path(__file__).parent / "golden" / name)
+    assert (volume.shape, volume.units, volume.derivations[0].method) == ((6, 10, 8), "HU", "LOW_RANK")
+    assert volume.data[[0, 5], [1, 9], [2, 4]] == pytest.approx([-548.21, -855.20], abs=0.01)
+    np.testing.assert_allclose(volume.affine @ [1, 1, 1, 1], [-93.1, -37.1, -5.0, 1.0], atol=1e-4)

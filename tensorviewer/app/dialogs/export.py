@@ -136,3 +136,7 @@ class ExportDialog(Dialog):
             return
         export.start(self._session)
         super().accept()
+
+    def done(self, result: int) -> None:
+        super().done(result)
+        del self._scan, self._runs  # the dialog's wrapper may outlive it for long

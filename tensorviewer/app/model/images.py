@@ -9,7 +9,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.analysis import probes
 from tensorviewer.analysis.runs import Run
-from tensorviewer.app.model.jobs import Job
+from tensorviewer.app.model.jobs import PAUSE, Job
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Tool, View
@@ -61,7 +61,8 @@ class Images(QObject):
             self._fetch((plane, role), volume, place)
             return None
         key = _key(volume, *place)
-        image = np.ascontiguousarray(run.voxels[key] if run else volume.read(key))
+        with PAUSE:
+            image = np.ascontiguousarray(run.voxels[key] if run else volume.read(key))
         self._kept[plane, role] = (volume, run, place), image
         return image
 

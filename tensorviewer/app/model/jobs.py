@@ -18,6 +18,10 @@ _NICENESS = 8
 _PROGRESS_SECONDS = 0.05
 
 
+PAUSE = threading.Lock()
+"""While the window holds this, workers stop at their next `progress`, and so let go of the BLAS."""
+
+
 def message_for(error: BaseException) -> str:
     if isinstance(error, TensorViewerError):
         return str(error)
@@ -70,8 +74,9 @@ class Job(QThread):
             self.failure = message_for(error)
 
     def progress(self, fraction: float) -> None:
-        if self.cancelled:
-            raise Cancelled
+        with PAUSE:
+            if self.cancelled:
+                raise Cancelled
         if (now := time.monotonic()) - self._last_progress > _PROGRESS_SECONDS:
             self._last_progress = now
             self.progressed.emit(fraction)

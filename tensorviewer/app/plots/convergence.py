@@ -74,7 +74,9 @@ class ConvergencePlot(Plot):
         best = min(step.rmse for run in runs.values() for step in run.history)
         values = {number: self._values(run, best) for number, run in runs.items()}
         for number, run in runs.items():
-            if self._drawn.get(number) != (stamp := (run, measure, by_time, measure == _GAP and best)):
+            if self._drawn.get(number) != (
+                stamp := (run.history, measure, by_time, measure == _GAP and best)
+            ):
                 self._drawn[number] = stamp
                 places = [step.seconds for step in run.history] if by_time else iteration_axis(run.history)
                 self._curve(number).setData(places, values[number])

@@ -25,10 +25,10 @@ class SingularValuesPlot(Plot):
     def draw(self) -> str | None:
         assert self.session.scan is not None
         spectrum = self.session.scan.spectrum
-        if spectrum is not self._drawn:
-            self._drawn, self.cuts = spectrum, []
+        modes = spectrum.singular_values if spectrum else []
+        if modes is not self._drawn:
+            self._drawn, self.cuts = modes, []
             self.item.clear()
-            modes = spectrum.singular_values if spectrum else []
             for at, (name, values) in enumerate(zip(MODE_NAMES[-len(modes) :], modes, strict=False), start=1):
                 colour, floor = theme.series_colour(at), _DEEPEST * (values.max() or 1.0)
                 self.item.plot(np.arange(len(values)) + 1, np.maximum(values, floor), pen=colour, name=name)
