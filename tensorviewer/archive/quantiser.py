@@ -14,6 +14,7 @@ HIGHEST_LEVEL = 1 << 23  # keeps synthesis within int32
 _ROUNDING = 0.33  # under a half: a smaller level is cheaper to code
 _WORTH_A_LEVEL = 0.75  # in squared steps: what a level must remove from the error to pay for its bits
 _DIAGONAL_COST = 0.06  # in squared steps: the bits of one more diagonal of zeros
+_DECISIVE = 10.0  # a gain that pays for any number of diagonals; more would only swamp the sums
 
 
 def diagonals(edges: tuple[int, ...]) -> list[Array]:
@@ -56,9 +57,8 @@ class Quantiser:
             used = count * cores.run_size + np.flatnonzero(np.unpackbits(bits).view(bool))
             scaled, positions = values / self.step, used // bricks
             levels[used] = scaled + np.copysign(_ROUNDING, scaled)  # the cast truncates
-            gain = np.maximum(scaled * scaled - _WORTH_A_LEVEL, 0, dtype=np.float32)
+            gain = (scaled * scaled - _WORTH_A_LEVEL).clip(0, _DECISIVE).astype(np.float32, copy=False)
             np.add.at(gains, used + (diagonal_of[positions] - positions) * bricks, gain)
-        gains[:bricks] = 0  # the mean is always kept, and would swamp the sums
         last = gains.reshape(-1, bricks).cumsum(axis=0).argmax(axis=0).astype(np.uint8)
         by_position = levels.reshape(-1, bricks)
         by_position *= diagonal_of.astype(np.uint8)[:, None] <= last

@@ -22,6 +22,7 @@ from tensorviewer.solvers.tensor import Tensor
 CRITERIA = ("error", "fit", "change")
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-4
+_STILL_CLIMBING = 0.01
 
 
 def approximate(
@@ -103,10 +104,14 @@ class _StoppingRule:
             return False
         if self.criterion == "change":
             return after.change is not None and after.change < self.tolerance
-        if abs(after.hs_norm - before.hs_norm) <= after.hs_norm * tensor.rounding / 4:
+        gain, improvement = abs(after.hs_norm - before.hs_norm), abs(before.rmse - after.rmse)
+        if gain <= after.hs_norm * tensor.rounding / 4:
             return True  # the working precision can show no further gain
-        scale = after.rmse if self.criterion == "error" else after.input_hs_norm / math.sqrt(tensor.size)
-        return abs(before.rmse - after.rmse) < self.tolerance * scale
+        # From a random start the error hardly moves at first, while the HS norm multiplies.
+        if self.criterion == "error":
+            return improvement < self.tolerance * after.rmse and gain < self.tolerance * after.hs_norm
+        fit_change = improvement * math.sqrt(tensor.size) / after.input_hs_norm
+        return fit_change < self.tolerance and gain < _STILL_CLIMBING * after.hs_norm
 
 
 class _Run:

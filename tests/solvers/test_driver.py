@@ -97,6 +97,13 @@ def test_a_cancelled_run_keeps_its_best_result(through):
     assert result.rmse == pytest.approx(rmse(steps[-1].model.to_array(), TENSOR))
 
 
+@pytest.mark.parametrize("criterion", ["error", "fit"])
+def test_a_slow_first_step_from_a_random_start_is_not_convergence(criterion):
+    tensor = low_rank((150, 150, 150), (1, 1, 1), noise=0.1)
+    for seed in range(4):
+        assert solvers.approximate(tensor, 1, "mamm", "random", seed, criterion=criterion).rmse < 0.11
+
+
 def test_the_papers_protocol():
     result = solvers.approximate(TENSOR, 3, **solvers.paper_protocol("amm"))
     fits = [1 - step.rmse * np.sqrt(TENSOR.size) / step.input_hs_norm for step in result.history[::3]]
