@@ -2,7 +2,7 @@
 
     .venv/bin/python scripts/paper_experiment.py PATH [--out FOLDER]
 
-It needs the extra `dev`, which `python scripts/test.py` installs.
+It needs the extra `dev`, which `python scripts/test.py --version` installs.
 """
 
 import argparse

@@ -36,6 +36,14 @@ def value_range(volume: Volume, progress: Progress = silent) -> tuple[float, flo
     return float(np.nan_to_num(extremes.min())), float(np.nan_to_num(extremes.max()))
 
 
+def usual_range(volume: Volume) -> tuple[float, float]:
+    """The range without the rarest values, such as a PET's hot spots, judged from a few slices."""
+    times, slices = (0,) * (len(volume.shape) - 3), volume.shape[-3]
+    sample = [volume.read((*times, slices * sixth // 6))[::2, ::2] for sixth in range(1, 6)]
+    lowest, highest = np.nan_to_num(np.percentile(sample, (0.1, 99.9)))
+    return float(lowest), float(highest)
+
+
 def psnr(rmse: float, span: float) -> float:
     """In decibels, with the original's range of values as the peak."""
     return 20 * math.log10(span / rmse) if rmse > 0 and span > 0 else math.inf

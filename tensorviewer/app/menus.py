@@ -12,14 +12,14 @@ from PyQt6.QtWidgets import QComboBox, QMenu, QToolBar
 
 from tensorviewer.app.dialogs import information
 from tensorviewer.app.model.planes import Plane
-from tensorviewer.app.model.view import FROM_FILE, FULL_RANGE, PRESETS, Comparison, Tool
+from tensorviewer.app.model.view import DEFAULT, FULL_RANGE, PRESETS, Comparison, Tool
 from tensorviewer.app.widgets import label, on_any
 
 if TYPE_CHECKING:
     from tensorviewer.app.window import MainWindow
 
 _Test = Callable[[], object]
-_WINDOWS = (*PRESETS, FULL_RANGE, FROM_FILE)
+_WINDOWS = (*PRESETS, FULL_RANGE, DEFAULT)
 
 
 def _always() -> bool:

@@ -42,6 +42,7 @@ QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: 0; padding:
 QCheckBox::indicator:unchecked {{
     border: 1px solid {FAINT}; border-radius: 2px; background: {BACKGROUND}; width: 12px; height: 12px; }}
 QCheckBox::indicator:unchecked:disabled {{ border-color: {FIELD}; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QSplitter::handle {{ background: {BORDER}; }}
 QStatusBar {{ border-top: 1px solid {BORDER}; }}
 QStatusBar::item {{ border: 0; }}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from PyQt6.QtCore import QSettings, Qt
+from PyQt6.QtCore import QSettings, QSize, Qt
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
@@ -28,6 +28,8 @@ from tensorviewer.app.viewer.interaction import SLICE_KEYS
 from tensorviewer.app.viewer.viewer import Viewer
 from tensorviewer.app.widgets import column, holding, row
 
+_ROOMY, _FRAME = QSize(1700, 980), QSize(8, 40)
+
 
 def _splitter(name: str, orientation: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
     splitter = QSplitter(orientation)
@@ -49,7 +51,7 @@ class MainWindow(QMainWindow):
         self.opener, self.live_rank, self.background = Opener(session), LiveRank(session), Background(session)
         self.commands = Commands(self)
 
-        self.welcome = Welcome(self.commands.open_folder, lambda: self.commands.open(None))
+        self.welcome = Welcome(session, self.commands.open_folder, lambda: self.commands.open(None))
         self.sidebar, self.table, self.banner = (
             Sidebar(session, self.live_rank),
             RunsTable(session),
@@ -72,15 +74,12 @@ class MainWindow(QMainWindow):
         self.opener.choice_needed.connect(self.commands.choose)
         self.status.notes_button.clicked.connect(self.commands.details)
         session.scan_changed.connect(self._on_scan)
+        session.race_started.connect(lambda: self.tabs.setCurrentWidget(self.plots["Convergence"]))
         view.changed.connect(self._show_profile_of_new_line)
         self.setAcceptDrops(True)
         self.setWindowTitle("tensorviewer")
-        if screen := self.screen():
-            self.resize(
-                screen.availableSize().boundedTo(
-                    self.size().scaled(1600, 940, Qt.AspectRatioMode.IgnoreAspectRatio)
-                )
-            )
+        room = self.screen().availableSize() - _FRAME
+        self.resize(room.boundedTo(_ROOMY))
         self.preferences.restore_layout(self, view)
 
     def _lay_out(self) -> None:

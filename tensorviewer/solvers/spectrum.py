@@ -84,7 +84,7 @@ class Spectrum:
         self._grid_energy = np.array(on_grid)
         axes = range(running.ndim)
         marginals = [running.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
-        self.singular_values = [np.sqrt(each) for each in (np.array(totals[1:]), *marginals)]
+        self.singular_values = [np.sqrt(np.sort(each)[::-1]) for each in (np.array(totals[1:]), *marginals)]
 
     def _clipped(self, rank: checks.Rank) -> tuple[int, ...]:
         if not self.covers(rank):

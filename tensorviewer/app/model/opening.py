@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer import volumes
-from tensorviewer.analysis.quality import value_range
+from tensorviewer.analysis.quality import usual_range, value_range
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import Scan, Session
 from tensorviewer.progress import Progress, portion
@@ -53,7 +53,7 @@ def _choice(request: OpenRequest, listing: Listing, progress: Progress) -> Choic
 
 
 def _scan(volume: Volume, job: Job) -> Scan:
-    return Scan(volume, value_range(volume, portion(job.progress, 0.95, 1)))
+    return Scan(volume, value_range(volume, portion(job.progress, 0.95, 1)), usual_range(volume))
 
 
 class Opener(QObject):

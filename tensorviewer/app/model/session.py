@@ -27,6 +27,7 @@ def sensible_rank(volume: Volume) -> tuple[int, ...]:
 class Scan:
     volume: Volume
     value_range: tuple[float, float]
+    usual_range: tuple[float, float]
     listing: Listing | None = None
     index: int | None = None
     whole: "Scan | None" = None  # what it was cropped from
@@ -45,6 +46,7 @@ class Session(QObject):
     rank_changed = pyqtSignal()
     spectrum_changed = pyqtSignal()
     runs_changed = pyqtSignal()
+    race_started = pyqtSignal()
     live_changed = pyqtSignal()
     shown_changed = pyqtSignal()
     quality_changed = pyqtSignal()

@@ -73,6 +73,7 @@ def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
     first_number, turns = scan.next_number, len(race.heats())
     job = Job(f"Running {fitting[0]}" if turns == 1 else f"Racing {turns} runs", work, on_end=end)
     session.computing.start(job)
+    session.race_started.emit()
 
 
 def start_compression(

@@ -11,7 +11,7 @@ from tensorviewer.app.model.session import Session
 from tensorviewer.solvers.kernels import Array
 
 PRESETS = {"Soft tissue": (350, 40), "Lung": (1500, -500), "Bone": (1500, 300), "Brain": (100, 50)}
-FULL_RANGE, FROM_FILE = "Full range", "From the file"
+FULL_RANGE, DEFAULT = "Full range", "Default window"
 _ZOOM_RANGE = (0.25, 64.0)
 
 
@@ -70,16 +70,17 @@ class View(QObject):
     def reset(self) -> None:
         self.zoom, self.wipe, self.pan = 1.0, 0.5, {plane: np.zeros(2) for plane in Plane}
         self.drawing = self.marked = self.difference_range = None
-        self.apply_preset(FROM_FILE)
+        self.apply_preset(DEFAULT)
 
     def preset(self, name: str) -> tuple[float, float]:
         assert self._session.scan is not None
         scan = self._session.scan
-        if name == FROM_FILE and (
+        if name == DEFAULT and (
             own := scan.volume.window or (scan.volume.units == "HU" and PRESETS["Soft tissue"])
         ):
             return own
-        lowest, highest = scan.value_range
+        is_usual = name == DEFAULT and scan.usual_range[0] < scan.usual_range[1]
+        lowest, highest = scan.usual_range if is_usual else scan.value_range
         return PRESETS.get(name, (highest - lowest or 1.0, (lowest + highest) / 2))
 
     def apply_preset(self, name: str) -> None:

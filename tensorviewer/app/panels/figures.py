@@ -6,7 +6,7 @@ from tensorviewer.analysis.quality import psnr
 from tensorviewer.analysis.runs import ratio_text, size_text
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.view import View
+from tensorviewer.app.model.view import Tool, View
 from tensorviewer.app.widgets import button, column, holding, label, number, on_any, row, shrinkable
 
 _MEANINGS = {
@@ -77,8 +77,11 @@ class FiguresPanel(QWidget):
     def _refresh_region(self) -> None:
         session = self._session
         figures = self._images.region_figures() if session.scan else None
-        self.region.setVisible(figures is not None)
-        if figures is not None:
+        # In view before the drag begins, or the panes would shift under the mouse.
+        self.region.setVisible(figures is not None or self._view.tool is Tool.REGION)
+        if figures is None:
+            self.region.setText("Region  ·  Drag across a slice to measure it.")
+        else:
             parts = [
                 f"{session.title_of(run)}: mean {number(mean)}, SD {number(deviation)}"
                 for run, mean, deviation in zip(

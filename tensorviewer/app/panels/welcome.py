@@ -6,11 +6,16 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel, QWidget
 
 from tensorviewer.app import theme
+from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, column, label, row
+
+_QUESTION = "How much of a CT scan survives at low rank?"
 
 
 class Welcome(QWidget):
-    def __init__(self, open_folder: Callable[[], object], open_demo: Callable[[], object]) -> None:
+    def __init__(
+        self, session: Session, open_folder: Callable[[], object], open_demo: Callable[[], object]
+    ) -> None:
         super().__init__()
         logo = QLabel()
         logo.setPixmap(theme.icon().pixmap(112, 112))
@@ -18,7 +23,11 @@ class Welcome(QWidget):
         self.demo_button = button("Try the demo scan", open_demo, "A synthetic chest phantom")
         for each in (self.open_button, self.demo_button):
             each.setMinimumSize(190, 42)
-        above = [logo, label("tensorviewer", "title"), label("How much of a CT scan survives at low rank?")]
+        subtitle = label(_QUESTION)
+        session.loading.changed.connect(
+            lambda: subtitle.setText(f"{session.loading.job.label}…" if session.loading.job else _QUESTION)
+        )
+        above = [logo, label("tensorviewer", "title"), subtitle]
         below = [
             label("Or drop a folder or file here: DICOM, zip, NIfTI, NumPy, .tvz, Zarr or TIFF.", "muted"),
             label("For research, not for diagnosis.", "muted"),

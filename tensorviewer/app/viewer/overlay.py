@@ -22,12 +22,12 @@ def paint(painter: QPainter, pane: Pane) -> None:
     if pane.message:
         _text(painter, pane, pane.message, _Align.AlignCenter, theme.MUTED)
     else:
+        if pane.role is Role.WIPE and pane.session.shown:
+            _wipe_handle(painter, pane)
         for part in (_samples, _crosshair, _drawing, _orientation, _scale_bar):
             part(painter, pane)
         if pane.role is Role.DIFFERENCE:
             _colour_bar(painter, pane)
-        elif pane.role is Role.WIPE and pane.session.shown:
-            _wipe_handle(painter, pane)
     _captions(painter, pane)
 
 
@@ -59,7 +59,7 @@ def _lettering(text: str, colour: str, font_name: str, room: int, sharpness: flo
     text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room - 4)
     pixmap = QPixmap(QSize(metrics.horizontalAdvance(text) + 4, metrics.height()) * sharpness)
     pixmap.setDevicePixelRatio(sharpness)
-    pixmap.fill(QColor(0, 0, 0, 150))
+    pixmap.fill(QColor(0, 0, 0, 195))
     with QPainter(pixmap) as painter:
         painter.setFont(font)
         painter.setPen(QColor(colour))
@@ -84,7 +84,7 @@ def _captions(painter: QPainter, pane: Pane) -> None:
         return
     index = view.index(pane.plane)
     place = f"{pane.plane.label} {index + 1}/{geometry.count}"
-    position = f"{'xyz'[pane.plane.value[0]]} {geometry.position_mm(index):.1f} mm"
+    position = f"{'xyz'[pane.plane.value[0]]} {geometry.position_mm(index):z.1f} mm"
     line = painter.fontMetrics().height()
     above = QRectF(pane.rect()).adjusted(_MARGIN, 0, -_MARGIN, -_MARGIN - line)
     _text(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, theme.MUTED, above)

@@ -1,0 +1,58 @@
+"""Redraw the pictures in resources/ from the demo scan. It needs a display, or xvfb-run."""
+
+import tempfile
+from pathlib import Path
+
+from PyQt6.QtCore import QSettings
+from PyQt6.QtTest import QTest
+
+from tensorviewer.app.launch import make_application, make_window
+from tensorviewer.app.model.view import Comparison
+from tensorviewer.app.pictures import save_png
+
+RESOURCES = Path(__file__).resolve().parent.parent / "resources"
+
+
+def main(scratch):
+    window = make_window(QSettings(f"{scratch}/settings.ini", QSettings.Format.IniFormat))
+    session, sidebar = window.session, window.sidebar
+
+    def settle():
+        while not window.background.is_settled:
+            QTest.qWait(50)
+        QTest.qWait(300)
+
+    def save(name, tab):
+        window.tabs.setCurrentWidget(window.plots[tab])
+        settle()
+        save_png(window, RESOURCES / f"{name}.png")
+
+    window.resize(1366, 768)
+    window.show()
+    window.commands.open(None)
+    settle()
+    window.view.scroll(window.view.plane, -4)
+    sidebar.run()
+    save("window", "Convergence")
+    session.set_rank((16, 28, 28))
+    save("tour-rank", "Error by size")
+
+    session.remove_runs([1])
+    for name in ("mamm", "2ammv", "newton-2"):
+        sidebar.methods.boxes[name].setChecked(True)
+    sidebar.options_fold.heading.setChecked(True)
+    sidebar.options.start.setCurrentText("random")
+    window.plots["Convergence"].measure.setCurrentText("Gap to best")
+    sidebar.run()
+    save("tour-race", "Convergence")
+
+    sidebar.options_fold.heading.setChecked(False)
+    window.view.update(three_planes=True, comparison=Comparison.WIPE, cursor=[58, 140, 160], wipe=0.42)
+    save("tour-planes", "By slice")
+    window.close()
+
+
+if __name__ == "__main__":
+    application = make_application()
+    with tempfile.TemporaryDirectory() as folder:
+        main(folder)
