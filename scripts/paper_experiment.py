@@ -9,6 +9,7 @@ import argparse
 import statistics
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ MOST_DENSE_UNKNOWNS = 4000  # beyond this, ten runs take many minutes
 MEASURES = {"seconds": "Seconds", "iterations": "Iterations", "hs_norm": "HS norm, ppm below the best"}
 
 
-def experiment(data, ranks, runs):
+def experiment(data: np.ndarray, ranks: list[int], runs: int) -> Iterator[dict]:
     """Yield a row for each run."""
     for size, stride in SIZES.items():
         tensor = np.ascontiguousarray(data[..., ::stride, ::stride, ::stride])
@@ -54,7 +55,7 @@ def experiment(data, ranks, runs):
                     }
 
 
-def means(rows):
+def means(rows: list[dict]) -> dict:
     """By size and rank, then by method."""
     grouped = defaultdict(lambda: defaultdict(list))
     for row in rows:
@@ -69,7 +70,7 @@ def means(rows):
     }
 
 
-def draw(summary, path):
+def draw(summary: dict, path: Path) -> None:
     figure = Figure(figsize=(12, 2 * len(summary)), layout="constrained")
     for ((size, rank), methods), axes in zip(
         summary.items(), figure.subplots(len(summary), 3, squeeze=False), strict=True
@@ -92,7 +93,7 @@ def draw(summary, path):
     figure.savefig(path, dpi=90)
 
 
-def random_cores(runs):
+def random_cores(runs: int) -> None:
     rng = np.random.default_rng(0)
     for side in (10, 50):
         tensors = (rng.standard_normal((side,) * 3) for _ in range(10 * runs))
@@ -107,7 +108,7 @@ def random_cores(runs):
     print(f"Gaussian 2x2x2 tensors with rank two: {share:.3f} of {2000 * runs} (pi/4 is {np.pi / 4:.3f})")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -13,16 +13,16 @@ from tensorviewer.app.pictures import save_png
 RESOURCES = Path(__file__).resolve().parent.parent / "resources"
 
 
-def main(scratch):
+def main(scratch: str) -> None:
     window = make_window(QSettings(f"{scratch}/settings.ini", QSettings.Format.IniFormat))
     session, sidebar = window.session, window.sidebar
 
-    def settle():
+    def settle() -> None:
         while not window.background.is_settled:
             QTest.qWait(50)
         QTest.qWait(300)
 
-    def save(name, tab):
+    def save(name: str, tab: str) -> None:
         window.tabs.setCurrentWidget(window.plots[tab])
         settle()
         save_png(window, RESOURCES / f"{name}.png")

@@ -4,6 +4,7 @@ import math
 import statistics
 import sys
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,16 +21,16 @@ OVER_JPEG_2000 = {10: 1.15, 20: 1.4}
 PEAK_OF = "from tensorviewer import archive, volumes; import sys; "
 
 
-def rmse(first, second) -> float:
+def rmse(first: np.ndarray, second: np.ndarray) -> float:
     return math.sqrt(
         np.mean([np.mean(np.square(a - b, dtype=np.float64)) for a, b in zip(first, second, strict=True)])
     )
 
 
-def jpeg_2000(data, psnr):
+def jpeg_2000(data: np.ndarray, psnr: float) -> tuple[int, float]:
     """Bytes and RMSE."""
 
-    def one(image):
+    def one(image: np.ndarray) -> tuple[int, float]:
         coded = imagecodecs.jpeg2k_encode(
             image.astype(np.int16), level=psnr, reversible=False, codecformat="j2k"
         )
@@ -39,12 +40,12 @@ def jpeg_2000(data, psnr):
     return sum(sizes), math.sqrt(np.mean(errors))
 
 
-def sperr(data, psnr):
+def sperr(data: np.ndarray, psnr: float) -> tuple[int, float]:
     coded = imagecodecs.sperr_encode(data, psnr, "psnr")
     return len(coded), rmse(imagecodecs.sperr_decode(coded), data)
 
 
-def tuned(codec, data, goal: float, psnr: float) -> tuple[float, float]:
+def tuned(codec: Callable, data: np.ndarray, goal: float, psnr: float) -> tuple[float, float]:
     """The peer's bytes at exactly `goal`, interpolated between its two nearest trials, and its setting."""
     trials = [(psnr, *codec(data, psnr))]
     while len(trials) < 8 and (len(trials) < 2 or abs(trials[-1][2] / goal - 1) > 0.01):
@@ -58,7 +59,9 @@ def tuned(codec, data, goal: float, psnr: float) -> tuple[float, float]:
     return size * (goal / error) ** (math.log(other_size / size) / math.log(other_error / error)), psnr
 
 
-def ratios(name: str, volume, target: float, path: Path, *, with_sperr: bool = True) -> tuple[float, float]:
+def ratios(
+    name: str, volume: volumes.Volume, target: float, path: Path, *, with_sperr: bool = True
+) -> tuple[float, float]:
     """Our ratio over JPEG 2000's, and over SPERR's."""
     data, encode = volume.data, partial(archive.compress, volume, path, rmse=target, overwrite=True)
     encode()
@@ -86,7 +89,7 @@ def ratios(name: str, volume, target: float, path: Path, *, with_sperr: bool = T
     return jpeg_size / size, sperr_size / size
 
 
-def bound_and_memory(name: str, volume, path: Path) -> None:
+def bound_and_memory(name: str, volume: volumes.Volume, path: Path) -> None:
     bounded = archive.compress(volume, rmse=10, max_error=40)
     print(f"  with a bound of 40 HU: ratio {bounded.ratio:.1f}")
     judge(

@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
@@ -16,8 +17,10 @@ from tensorviewer import solvers, volumes
 CASES = {(16, 16, 16): (184.159, 5), (64, 128, 128): (61.397, 10)}  # converged RMSE, and the least speed-up
 NEAR = 1.001
 
+Tucker = tuple[np.ndarray, Sequence[np.ndarray]]
 
-def rmse(data, core, factors) -> float:
+
+def rmse(data: np.ndarray, core: np.ndarray, factors: Sequence[np.ndarray]) -> float:
     """Measured here, in float64, in the same way for every library."""
     second, third = (np.asarray(factor, np.float64) for factor in factors[1:])
     layers = np.tensordot(factors[0], np.asarray(core, np.float64), 1)
@@ -27,22 +30,22 @@ def rmse(data, core, factors) -> float:
     return float(np.sqrt(np.mean(list(errors))))
 
 
-def ours(data, rank, goal):
+def ours(data: np.ndarray, rank: Sequence[int], goal: float) -> Tucker:
     model = solvers.approximate(data, rank, callback=lambda step: step.rmse <= goal).model
     return model.core, model.factors
 
 
-def with_tensorly(data, rank, iterations):
+def with_tensorly(data: np.ndarray, rank: Sequence[int], iterations: int) -> Tucker:
     return tucker(data, list(rank), n_iter_max=iterations, init="random", tol=0, random_state=0)
 
 
-def with_pyttb(tensor, rank, iterations):
+def with_pyttb(tensor: pyttb.tensor, rank: Sequence[int], iterations: int) -> Tucker:
     np.random.seed(0)  # its random start has no seed of its own
     model = pyttb.tucker_als(tensor, list(rank), stoptol=0, maxiters=iterations, printitn=0)[0]
     return model.core.data, model.factor_matrices
 
 
-def machine_limit(data, rank) -> float:
+def machine_limit(data: np.ndarray, rank: Sequence[int]) -> float:
     """One read of the volume, and the flops of forming the core once at the measured sgemm rate."""
     square, flat = np.ones((3000, 3000), np.float32), data.reshape(len(data), -1)
     product, read = medians(lambda: square @ square, lambda: square[0, : len(data)] @ flat)
@@ -57,7 +60,7 @@ def machine_limit(data, rank) -> float:
     return read + flops / rate
 
 
-def race(data) -> None:
+def race(data: np.ndarray) -> None:
     converted = pyttb.tensor(data.astype(np.float64))  # off pyttb's clock
     for rank, (converged, least) in CASES.items():
         print(f"rank {rank}")
@@ -78,7 +81,7 @@ def race(data) -> None:
         judge(f"speed-up at rank {rank}", min(times[1:3]) / times[0], least=least)
 
 
-def command_line(*arguments):
+def command_line(*arguments: object) -> tuple[dict, int]:
     output, resident, _ = run_watched(
         [sys.executable, "-m", "tensorviewer", "approximate", scan("chest-lidc"), *arguments, "--json"]
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers import Result, TuckerModel
-from tensorviewer.solvers.checks import as_tensor
+from tensorviewer.solvers.checks import as_tensor, is_lazy
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.projection import Projection
 
@@ -45,7 +45,7 @@ def remark(tensor: Any, result: Result, progress: Progress = silent) -> str:
     if model.core.size == 1:
         text = f"Singular value {abs(model.core.item()):.7g}, a lower bound on the spectral norm."
         text += f" Residual norm {result.relative_error * result.input_hs_norm:.7g}"
-        if hasattr(tensor, "__dask_graph__"):
+        if is_lazy(tensor):
             return f"{text}."
         return (
             f"{text}; the singular-tuple equations hold to {singular_residual(tensor, model, progress):.0e}."

@@ -29,7 +29,7 @@ _FORMATS = {
     ".npz": _Format(npz.write),
     ".nii": _Format(nifti.write, needs_even_steps=True),
     ".nii.gz": _Format(partial(nifti.write, compressed=True), needs_even_steps=True),
-    ".zarr": _Format(zarr_store.write, zarr_store.is_zarr),
+    ".zarr": _Format(zarr_store.write, zarr_store.is_export),
 }
 
 
@@ -59,7 +59,7 @@ def check_export(volume: Volume, path: PathLike, *, overwrite: bool = False, res
             f"{steps.max():.3g} mm). "
             "Resample them with --resample, or export as DICOM."
         )
-    staging.check_target(Path(path), volume.path, overwrite, chosen.is_export)
+    staging.check_target(Path(path), volume.protected_path, overwrite, chosen.is_export)
 
 
 def save(
@@ -78,6 +78,6 @@ def save(
     chosen = _format_of(Path(path))
     if chosen.needs_even_steps and not volume.is_even:
         volume = resampled(volume)
-    with staging.staged(Path(path), volume.path, overwrite, chosen.is_export) as draft:
+    with staging.staged(Path(path), volume.protected_path, overwrite, chosen.is_export) as draft:
         chosen.write(volume, draft, progress)
         progress(1.0)

@@ -115,6 +115,11 @@ class Volume:
     def is_lazy(self) -> bool:
         return hasattr(self.data, "__dask_graph__")
 
+    @property
+    def protected_path(self) -> Path | None:
+        """No export may replace this, or a folder that holds it."""
+        return self._frames[0].image.file.path if self._frames else self.path
+
     def read(self, key: Key) -> Array:
         """Some voxels as a numpy array, whatever holds them."""
         part = (self.data if self._source is None else self._source)[key]

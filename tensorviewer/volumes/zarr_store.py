@@ -22,6 +22,11 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def is_export(path: Path) -> bool:
+    description = path / "zarr.json"
+    return description.is_file() and f'"{_ATTRIBUTE}"'.encode() in description.read_bytes()
+
+
 class _ZarrSource(Source):
     def __init__(self, path: Path, array: Any) -> None:
         self._array, self._dropped = array, 0

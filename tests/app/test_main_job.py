@@ -256,3 +256,17 @@ def test_a_missing_library_is_named_with_its_command(monkeypatch):
     monkeypatch.setattr(system.shutil, "which", lambda name: name == "dnf")
     assert system.install_command(x11=True) == ["dnf", "install", "-y", "xcb-util-cursor"]
     assert system.install_command(x11=False) == []
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 30, 20), (9, 1, 7), (2, 2, 2, 2)])
+@pytest.mark.parametrize("is_blank", [False, True])
+def test_tiny_and_blank_volumes_pass_through_every_view(newcomer, tmp_path, shape, is_blank):
+    data = pixels(shape) * (not is_blank)
+    np.save(tmp_path / "odd.npy", data)
+    newcomer.drop(tmp_path / "odd.npy")
+    assert rmse(newcomer.run().voxels.to_array(), data) < 0.01
+    newcomer.choose(newcomer.window.current_plot.measure, "Gap")
+    for name, key in zip(newcomer.window.plots, "tjwcs", strict=True):
+        newcomer.press(key)
+        newcomer.tab(name)
+    assert newcomer.complaint == ""

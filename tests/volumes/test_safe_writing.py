@@ -106,7 +106,9 @@ def test_targets_that_are_refused_even_with_consent(tmp_path, volume, name, mess
     assert contents(tmp_path) == before
 
 
-def test_an_export_cannot_replace_itself_when_one_of_its_files_was_opened(tmp_path, volume):
-    volumes.save(volume, tmp_path / "out")
+@pytest.mark.parametrize("opened", ["exports", "exports/out/slice_000001.dcm"])
+def test_an_export_cannot_replace_itself_however_it_was_opened(tmp_path, volume, opened):
+    (tmp_path / "exports").mkdir()
+    volumes.save(volume, tmp_path / "exports" / "out")
     with pytest.raises(volumes.VolumeError, match="the source"):
-        volumes.save(volumes.load(tmp_path / "out" / "slice_000001.dcm"), tmp_path / "out", overwrite=True)
+        volumes.save(volumes.load(tmp_path / opened), tmp_path / "exports" / "out", overwrite=True)

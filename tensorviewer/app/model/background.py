@@ -10,7 +10,9 @@ from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import PREVIEW, RUNNING, Scan, Session
 from tensorviewer.solvers import SolverError, Spectrum
+from tensorviewer.volumes import limits
 
+_ROOM_FOR_A_COPY = 0.7  # of the limit for one volume
 _PAINT_MS = 40  # the window draws what has just arrived before the cores are taken again
 _SETTLE_MS = 400  # a slider at rest for this long is worth measuring
 
@@ -56,6 +58,8 @@ class Background(QObject):
         draft = scan.draft
 
         def work(job: Job) -> Spectrum | str:
+            if not scan.volume.is_lazy and scan.volume.data.nbytes > _ROOM_FOR_A_COPY * limits.memory_limit():
+                return "The live ranks need a second copy of the volume, and memory is too short for that."
             try:
                 return (
                     draft.completed(job.progress)

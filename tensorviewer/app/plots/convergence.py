@@ -17,7 +17,7 @@ from tensorviewer.solvers import METHODS
 from tensorviewer.solvers.kernels import Array
 
 _HS_NORM, _RMSE, _GAP = "HS norm", "RMSE", "Gap to best"
-_LEAST_GAP = 1e-5  # percent; a log axis has no zero
+_LEAST_GAP = 1e-5  # a log axis has no zero
 _LEGEND_ROWS = 6
 _FAR = 5  # times the curves' own height: a reference farther than this would flatten them
 
@@ -55,7 +55,13 @@ class ConvergencePlot(Plot):
         if self.measure.currentText() == _RMSE:
             return errors
         if self.measure.currentText() == _GAP:
-            return np.maximum(100 * (errors - best) / (best or 1.0), _LEAST_GAP)
+            # An error from two norms is only as exact as they are, and a log axis would magnify the noise.
+            noise = 4 * np.finfo(run.voxels.dtype).eps * run.input_hs_norm**2 / math.prod(run.voxels.shape)
+            return (
+                100 * np.maximum((errors - best) / best, min(noise / best**2, 1e-3))
+                if best
+                else errors + _LEAST_GAP
+            )
         if METHODS[run.method].is_projection:
             return np.array([step.hs_norm for step in run.history])
         # A CUR model's own norm says nothing of its error: it stands where a projection as good would.

@@ -35,13 +35,20 @@ class _Layer:
     def __init__(self) -> None:
         self.picture: QImage | None = None
         self._image: Array | None = None
+        self._geometry: PlaneGeometry | None = None
         self._levels: tuple[float, ...] = ()
 
     def show(
-        self, image: Array | None, levels: tuple[float, ...], colours: list[int], geometry: PlaneGeometry
+        self,
+        image: Array | None,
+        levels: tuple[float, ...],
+        colours: list[int],
+        geometry: PlaneGeometry,
+        is_awaited: bool = False,
     ) -> None:
         if image is None:
-            self.picture = None
+            # While the next slice is read from disk, the last one stays, so that scrolling does not flash.
+            self.picture = self.picture if is_awaited and geometry is self._geometry else None
         elif image is not self._image or levels != self._levels:
             shades = np.subtract(geometry.drawable(image), levels[0], dtype=np.result_type(image, np.float32))
             shades *= 256 / (levels[1] - levels[0] or 1e-30)
@@ -51,7 +58,7 @@ class _Layer:
             )
             picture.setColorTable(colours)
             self.picture = picture.convertToFormat(QImage.Format.Format_RGB32)  # which Qt scales fastest
-        self._image, self._levels = image, levels
+        self._image, self._levels, self._geometry = image, levels, geometry
 
 
 class Pane(QWidget):
@@ -110,12 +117,11 @@ class Pane(QWidget):
         levels = (level - width / 2, level + width / 2)[:: -1 if self.session.scan.volume.inverted else 1]
         if self.role is Role.DIFFERENCE:
             reach = self.images.difference_range()
-            self._main.show(
-                self.images.difference(self.plane), (-reach, reach), _DIVERGING, self.plane_geometry
-            )
+            image = self.images.difference(self.plane)
+            self._main.show(image, (-reach, reach), _DIVERGING, self.plane_geometry)
         else:
             image = (self.images.reference if self.shows_reference else self.images.shown)(self.plane)
-            self._main.show(image, levels, _GREYS, self.plane_geometry)
+            self._main.show(image, levels, _GREYS, self.plane_geometry, is_awaited=self.shows_reference)
         self._wiped.show(
             self.images.shown(self.plane) if self.role is Role.WIPE else None,
             levels,
@@ -125,7 +131,7 @@ class Pane(QWidget):
         if not self.shows_reference and self.session.shown is None:
             self.message = "Press Run to see a reconstruction"
         else:
-            self.message = "Reading…" if self._main.picture is None else ""
+            self.message = "Reading…" if image is None else ""
 
     def paint_images(self, painter: QPainter) -> None:
         self._update_layers()
