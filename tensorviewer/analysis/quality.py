@@ -74,7 +74,7 @@ def ssim(first: Array, second: Array, span: float) -> float:
 def measure(original: Volume, rebuilt: Volume, progress: Progress = silent) -> Quality:
     """Every figure but SSIM uses all voxels; SSIM is the mean over up to 32 evenly spread slices."""
     lowest, highest = value_range(original, lambda _: progress(0.0))
-    threshold = _BODY_HU if original.units == "HU" else lowest + 0.1 * (highest - lowest)
+    threshold = _BODY_HU if original.units == "HU" else float(np.dot((0.95, 0.05), usual_range(original)))
     squared = np.zeros(original.shape[:-2])
     for_ssim = np.zeros(squared.shape, bool)
     for_ssim.flat[np.linspace(0, squared.size - 1, _SSIM_SLICES).round().astype(int)] = True

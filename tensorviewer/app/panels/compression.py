@@ -38,7 +38,7 @@ class CompressionPanel(QWidget):
             rmse = (
                 10
                 if scan.volume.units == "HU"
-                else float(f"{(scan.value_range[1] - scan.value_range[0]) / 300:.1g}")
+                else float(f"{(scan.usual_range[1] - scan.usual_range[0] or 1) / 150:.1g}")
             )
             self.kind.setItemText(0, f"RMSE, {scan.volume.units}".strip(", "))
             self.target.setValue(50 if self.kind.currentIndex() else rmse)

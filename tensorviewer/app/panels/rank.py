@@ -78,7 +78,7 @@ class RankPanel(QWidget):
 
     def _suggest_target(self) -> None:
         if scan := self._session.scan:
-            rmse = 40 if scan.volume.units == "HU" else (scan.value_range[1] - scan.value_range[0]) / 100
+            rmse = 40 if scan.volume.units == "HU" else (scan.usual_range[1] - scan.usual_range[0] or 1) / 50
             self.target.setValue(
                 float(f"{scan.volume.size / 1e7 if self.target_kind.currentIndex() else rmse:.1g}")
             )
