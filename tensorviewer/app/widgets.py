@@ -52,6 +52,7 @@ def button(text: str, on_click: Callable[[], object], tip: str = "", *, primary:
     made = QPushButton(text)
     made.setObjectName("primary" if primary else "")
     made.setToolTip(tip)
+    made.setAutoDefault(False)  # Enter in a dialog is for its main button
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # the arrow keys stay with the slices
     made.clicked.connect(lambda: on_click())
     return made

@@ -104,7 +104,7 @@ class MainWindow(QMainWindow):
     def _on_scan(self) -> None:
         assert self.session.scan is not None
         scan, path = self.session.scan, self.session.scan.volume.path
-        name = scan.volume.description or (path.absolute().name if path else "")
+        name = scan.volume.description or ("/".join(path.absolute().parts[-2:]) if path else "")
         self.setWindowTitle(f"{name}{' (cropped)' if scan.whole else ''} – tensorviewer")
         if path is not None:
             self.preferences.add_recent(path)

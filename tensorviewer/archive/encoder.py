@@ -50,7 +50,9 @@ def encode(
             "Give either an RMSE or a ratio, a bound on every voxel's error, or one of them and a bound."
         )
     if volume.is_lazy:
-        raise ArchiveError("Compressing needs the whole volume in memory. Crop it, or export it as .zarr.")
+        raise ArchiveError(
+            "Compressing needs the whole volume in memory. Open it there, or export a crop and open that."
+        )
     about = {"shape": volume.shape, "volume": metadata.to_json(volume, keep_identity=keep_identity)}
     if max_error and not ratio:
         rmse = min(rmse, max_error / _LEAST_BOUND_OVER_RMSE) if rmse else max_error / _BOUND_OVER_RMSE

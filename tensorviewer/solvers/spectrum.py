@@ -130,7 +130,12 @@ class Spectrum:
         """Of all truncations, the smallest within `rmse`, or the most exact within `stored_numbers`."""
         self._clipped(self.shape)  # a draft will not do
         if stored_numbers is not None and rmse is None:
-            limit = checks.whole_number("The size, in stored numbers,", stored_numbers, 1 + sum(self.shape))
+            limit, least = checks.whole_number("stored_numbers", stored_numbers, 0), 1 + sum(self.shape)
+            if limit < least:
+                raise SolverError(
+                    f"No model is that small: rank one takes {least * self._core.itemsize:,} bytes "
+                    f"({least} numbers)."
+                )
             return self._most_exact_within(limit, progress)
         if rmse is None or stored_numbers is not None:
             raise SolverError("Give exactly one of rmse and stored_numbers.")

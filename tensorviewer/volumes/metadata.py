@@ -40,7 +40,7 @@ def from_json(fields: dict[str, Any], data: Any, path: Path) -> Volume:
         data,
         affine,
         modality=str(fields["modality"]),
-        description=str(fields["description"]) or path.name,
+        description=str(fields["description"]),
         units=str(fields["units"]),
         notes=tuple(notes),
         window=fields["window"] and (float(fields["window"][0]), float(fields["window"][1])),
@@ -54,4 +54,4 @@ def from_json(fields: dict[str, Any], data: Any, path: Path) -> Volume:
 
 
 def without_geometry(data: Any, path: Path) -> Volume:
-    return Volume(data, description=path.name, notes=(ASSUMED_NOTE,), geometry_assumed=True, path=path)
+    return Volume(data, notes=(ASSUMED_NOTE,), geometry_assumed=True, path=path)

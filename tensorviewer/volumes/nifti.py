@@ -57,7 +57,7 @@ def describe(path: Path) -> Entry:
         source,
         affine,
         modality,
-        path.name,
+        "",
         units,
         tuple(notes),
         geometry_assumed=assumed,

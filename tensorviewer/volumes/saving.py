@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import nifti, npy, npz, staging, zarr_store
 from tensorviewer.volumes.dicom import writer
@@ -53,11 +51,9 @@ def check_export(volume: Volume, path: PathLike, *, overwrite: bool = False, res
     """Raise what `save` would raise about the target, before any long work is done."""
     chosen = _format_of(Path(path))
     if chosen.needs_even_steps and not volume.is_even and not resample:
-        steps = np.diff(volume.slice_offsets)
         raise UnevenSlicesError(
-            f"NIfTI holds only even slice steps, and these are uneven ({steps.min():.3g} to "
-            f"{steps.max():.3g} mm). "
-            "Resample them with --resample, or export as DICOM."
+            "NIfTI holds only even slice steps, and these are uneven. Resample them with "
+            "--resample, or export as DICOM."
         )
     staging.check_target(Path(path), volume.protected_path, overwrite, chosen.is_export)
 

@@ -74,7 +74,7 @@ def test_the_export_dialog_warns_of_identity_and_asks_before_replacing(person, t
     person.click(dialog.main_button)
     assert (tmp_path / "out.npy").read_text() == "earlier"
     person.click(dialog.overwrite)
-    person.click(dialog.main_button)
+    person.qtbot.keyClick(dialog.folder, Key.Key_Return)
     person.wait()
     assert np.load(tmp_path / "out.npy").shape == (20, 48, 40)
 

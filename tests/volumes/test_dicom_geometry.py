@@ -123,6 +123,50 @@ def test_repeated_positions_are_one_4d_volume(tmp_path, tag):
     np.testing.assert_array_equal(volumes.load(write(tmp_path, times[2] + times[0] + times[1])).data, data)
 
 
+@pytest.mark.parametrize("tag", ["EchoTime", "DiffusionBValue"])
+def test_echoes_and_b_values_are_never_mixed(tmp_path, tag):
+    data = pixels((2, *series.SHAPE))
+    both = [make(each, Modality="MR", **{tag: value}) for each, value in zip(data, (10.0, 80.0), strict=True)]
+    for at, pair in enumerate(zip(*both, strict=True)):
+        pair[at % 2].InstanceNumber, pair[1 - at % 2].InstanceNumber = 2 * at + 1, 2 * at + 2
+    volume = volumes.load(write(tmp_path, both[0] + both[1]))
+    np.testing.assert_array_equal(volume.data, data)
+    assert "echoes or b-values" in volume.notes[0]
+
+
+@pytest.mark.parametrize("shift", [0, 0.7])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"FrameOfReferenceUID": "1.9"},
+        {"SliceThickness": 5},
+        {"ConvolutionKernel": "BONE"},
+        {"ImageType": ["ORIGINAL", "PRIMARY", "FAT"]},
+    ],
+)
+def test_other_reconstructions_of_the_same_region_are_separate(tmp_path, tags, shift):
+    second = make(pixels(seed=1), offsets=shift + 2.5 * np.arange(5), **tags)
+    listing = volumes.inspect(write(tmp_path, make() + second))
+    assert {listing.load(at).data.tobytes() for at in (0, 1)} == {
+        pixels(seed=seed).astype("f4").tobytes() for seed in (0, 1)
+    }
+
+
+def test_a_frame_of_reference_for_each_slice_does_not_split_a_stack(tmp_path):
+    datasets = make()
+    for at, each in enumerate(datasets):
+        each.FrameOfReferenceUID = f"1.9.{at}"
+    assert_loads_as(write(tmp_path, datasets), datasets)
+
+
+def test_an_incomplete_time_series_says_so(tmp_path):
+    datasets = [each for time in range(3) for each in make(pixels(seed=time), AcquisitionNumber=min(time, 1))]
+    del datasets[0]
+    entries = volumes.inspect(write(tmp_path, datasets)).entries
+    assert [entry.outline.shape[:-2] for entry in entries] == [(2, 5), (4,)]
+    assert all("incomplete" in entry.outline.notes[-1] for entry in entries)
+
+
 def test_copies_count_once_but_a_shared_uid_loses_nothing(tmp_path):
     datasets = make(SOPInstanceUID="1.2.3.77")
     write(tmp_path / "again", datasets)

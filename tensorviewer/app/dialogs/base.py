@@ -27,12 +27,10 @@ class Dialog(QDialog):
         buttons = QDialogButtonBox(accept | _Button.Cancel if accept else _Button.Close)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        main_button = buttons.button(accept or _Button.Close)
-        assert main_button is not None
-        self.main_button = main_button
+        self.main_button = buttons.button(accept or _Button.Close)
         self.main_button.setObjectName("primary" if accept else "")
-        self.main_button.setDefault(True)
         self.setLayout(column(*content, buttons, margin=14, spacing=10))
+        self.main_button.setDefault(True)
 
 
 def ask_for_path(

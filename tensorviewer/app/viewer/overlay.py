@@ -87,8 +87,8 @@ def _captions(painter: QPainter, pane: Pane) -> None:
     position = f"{'xyz'[pane.plane.value[0]]} {geometry.position_mm(index):z.1f} mm"
     line = painter.fontMetrics().height()
     above = QRectF(pane.rect()).adjusted(_MARGIN, 0, -_MARGIN, -_MARGIN - line)
-    _text(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, theme.MUTED, above)
-    _text(painter, pane, position, _Align.AlignBottom | _Align.AlignLeft, theme.MUTED)
+    _text(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, box=above)
+    _text(painter, pane, position, _Align.AlignBottom | _Align.AlignLeft)
 
 
 def _orientation(painter: QPainter, pane: Pane) -> None:

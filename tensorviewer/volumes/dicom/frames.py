@@ -54,6 +54,8 @@ class Frame:
     intercept: float
     window: tuple[float, float] | None
     series: tuple[object, ...]  # frames of one volume agree in this
+    variant: tuple[object, ...]  # frames that overlap and differ in this are of different volumes
+    contrast: tuple[float, ...]  # echo and b-value
     acquisition: str
     moment: tuple[Any, ...]  # orders the frames at one position
     instance: float | None
@@ -206,9 +208,21 @@ def _frame(image: Image, number: int, layers: list[Dataset]) -> Frame:
     ]
     width, level = (tags.hint(group("FrameVOILUT"), name) for name in ("WindowWidth", "WindowCenter"))
     instance = tags.hint(header, "InstanceNumber")
+    contrast = (
+        tags.hint(header, "EchoNumbers") or 0,
+        tags.hint(group("MREcho"), "EffectiveEchoTime") or tags.hint(header, "EchoTime") or 0,
+        tags.hint(group("MRDiffusion"), "DiffusionBValue") or 0,
+    )
+    thickness = tags.hint(measures, "SliceThickness")
+    variant = (
+        tags.text(header, "FrameOfReferenceUID"),
+        tags.text(header, "ConvolutionKernel"),
+        tuple(tags.texts(group("MRImageFrameType"), "FrameType") or image_type),
+        round(thickness or 0, 2),
+    )
     moment = (
         tags.hint(content, "TemporalPositionIndex") or tags.hint(header, "TemporalPositionIdentifier") or 0,
-        tags.hint(header, "EchoNumbers") or 0,
+        contrast,
         tags.hint(header, "TriggerTime") or tags.hint(header, "FrameReferenceTime") or 0,
         tags.text(content, "FrameAcquisitionDateTime")
         or tags.text(header, "AcquisitionDate") + tags.text(header, "AcquisitionTime"),
@@ -222,7 +236,6 @@ def _frame(image: Image, number: int, layers: list[Dataset]) -> Frame:
         image.layout["rows"],
         image.layout["columns"],
         "LOCALIZER" in image_type,
-        modality == "MR" and bool({"P", "PHASE"} & set(image_type)),
         position is None,
         image.file if position is None and image.layout["number_of_frames"] > 1 else None,
     )
@@ -232,11 +245,13 @@ def _frame(image: Image, number: int, layers: list[Dataset]) -> Frame:
         position=None if position is None else np.array(position),
         directions=_directions(group("PlaneOrientation")),
         pixel_spacing=tuple(spacing) if spacing and min(spacing) > 1e-9 else None,
-        thickness=tags.hint(measures, "SliceThickness"),
+        thickness=thickness,
         slope=slope[0] if slope else 1.0,
         intercept=intercept[0] if intercept else 0.0,
         window=(width, level) if width and width > 0 and level is not None else None,
         series=series,
+        variant=variant,
+        contrast=contrast,
         acquisition=tags.text(header, "AcquisitionNumber"),
         moment=moment,
         instance=instance,

@@ -46,6 +46,12 @@ def outline_of(frames: list[Frame], source: Any, path: Path) -> Volume:
                 f"{keyword} is missing or empty in {count} image(s) and taken as {default}; values "
                 "may not be HU."
             )
+    if len({frame.contrast for frame in frames[:: len(first_time)]}) > 1:
+        notes.append("The fourth axis, shown as time, runs through echoes or b-values too.")
+    if tags.hint(header, "HighBit") not in (None, frames[0].image.layout["bits_stored"] - 1):
+        notes.append(
+            "HighBit does not match BitsStored. The values are taken from the lowest bits, and may be wrong."
+        )
     if "MOSAIC" in tags.texts(header, "ImageType"):
         notes.append("These are mosaic images. Their tiles are not unpacked into slices.")
     derivations = _derivations_of(header)

@@ -1,6 +1,7 @@
 """Finding the DICOM volumes at a path, and reading their pixels."""
 
 import zipfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -73,14 +74,19 @@ def find(path: Path, progress: Progress) -> tuple[list[Entry], list[Skipped], in
         ]
         frames = [frame for frame in frames if frame not in captures]
 
-    # Largest first; the sort is stable, so the numbering is the same each time.
-    ordered = sorted(
-        stacks.stacks_of(frames), key=lambda stack: (-len(stack) * len(stack[0]), str(stack[0][0].series))
-    )
+    ordered = sorted(stacks.stacks_of(frames), key=_largest_first)
     damage = [f"{Path(each.path).name} ({each.reason})" for each in skipped if each.damaged]
-    entries = [
-        _entry([frame for time in stack for frame in time], len(stack), path, damage) for stack in ordered
-    ]
+    siblings = Counter(_family(stack) for stack in ordered if len(stack[0]) > 1)
+    entries = []
+    for stack in ordered:
+        entry = _entry([frame for time in stack for frame in time], len(stack), path, damage)
+        if len(stack[0]) > 1 and (count := siblings[_family(stack)]) > 1:
+            note = (
+                f"One of {count} volumes in its series{_which(stack)}. If they are one time series, it "
+                "is incomplete."
+            )
+            entry = replace(entry, outline=replace(entry.outline, notes=(*entry.outline.notes, note)))
+        entries.append(entry)
     if picked is not None:
         candidates = [
             at for at, stack in enumerate(ordered) if any(f.image.file == picked for t in stack for f in t)
@@ -90,6 +96,20 @@ def find(path: Path, progress: Progress) -> tuple[list[Entry], list[Skipped], in
             range(len(ordered))
         )
     return entries, skipped + copies, candidates[0] if len(candidates) == 1 else None
+
+
+def _largest_first(stack: stacks.Stack) -> tuple[object, ...]:
+    return -len(stack) * len(stack[0]), str(stack[0][0].series), stack[0][0].moment
+
+
+def _family(stack: stacks.Stack) -> tuple[object, ...]:
+    first = stack[0][0]
+    return first.series, first.variant, stacks.directions_of(first).round(1).tobytes()
+
+
+def _which(stack: stacks.Stack) -> str:
+    numbers = [frame.instance for time in stack for frame in time if frame.instance is not None]
+    return f" (images {min(numbers):.0f} to {max(numbers):.0f})" if numbers else ""
 
 
 def _is_screen_capture(frame: Frame) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +38,12 @@ def without_copies(frames: Iterable[Frame]) -> tuple[list[Frame], list[Skipped]]
 
 
 def _place_and_time(frame: Frame) -> Hashable:
-    return frame.series[:-1], frame.moment, None if frame.position is None else frame.position.tobytes()
+    return (
+        frame.series[:-1],
+        frame.variant[1:],
+        frame.moment,
+        None if frame.position is None else frame.position.tobytes(),
+    )
 
 
 def _instance(frame: Frame) -> Hashable:
@@ -91,6 +97,10 @@ def _split(frames: list[Frame]) -> list[Stack]:
     height = {frame: float(normal @ frame.position) for frame in frames if frame.position is not None}
     tolerance = _SAME_PLACE * min(frames[0].pixel_spacing or (1.0,))
     ascending = sorted(frames, key=height.__getitem__)
+    for part in range(len(frames[0].variant)):
+        variants = _grouped(ascending, partial(_variant, part))
+        if min(map(len, variants)) > 1 and _any_overlap(variants, height, tolerance):
+            return [stack for variant in variants for stack in _split(variant)]
     places = [[ascending[0]]]
     for frame in ascending[1:]:
         if height[frame] - height[places[-1][0]] > tolerance:
@@ -114,6 +124,10 @@ def _split(frames: list[Frame]) -> list[Stack]:
         runs = _join_neighbours(acquisitions, height, tolerance)
         return [stack for run in (runs if len(runs) > 1 else acquisitions) for stack in _split(run)]
     return [[sorted(run, key=height.__getitem__)] for run in _passes(places)]
+
+
+def _variant(part: int, frame: Frame) -> Hashable:
+    return frame.variant[part]
 
 
 def _is_even(ascending: list[Frame]) -> bool:
