@@ -64,6 +64,7 @@ def _distance(before: Sequence[Array], after: Sequence[Array]) -> float:
 
 def unfolded(point: Projection, mode: int) -> Array:
     """Y with A_i = Y Y' (defAUi), in float64."""
+    point.tensor.progress(mode / point.tensor.order)  # what follows reads no tensor, and may take long
     return kernels.unfold(point.excluding(mode).dense(), mode).astype(np.float64)
 
 

@@ -2,37 +2,48 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 from pydicom import Dataset
-from pydicom.datadict import dictionary_VR, tag_for_keyword
+from pydicom.datadict import dictionary_VR
+from pydicom.dataelem import RawDataElement
 from pydicom.multival import MultiValue
+from pydicom.tag import BaseTag, Tag
+
+_ALWAYS_ASCII = {"DS", "IS", "CS", "UI", "DA", "TM", "DT"}
+_ESCAPE = 0x1B  # switches the character set
 
 
 class BadTagError(ValueError):
     """A tag that the volume depends on cannot be understood. The message names it."""
 
 
+@cache
+def _look_up(keyword: str) -> tuple[BaseTag, str]:
+    tag = Tag(keyword)
+    return tag, dictionary_VR(tag)
+
+
+def _plain_values(raw: RawDataElement, vr: str) -> list[str] | None:
+    """The common cases, ten times faster than converting the element."""
+    data = raw.value
+    assert data is not None
+    if vr in _ALWAYS_ASCII or (vr in ("LO", "SH") and data.isascii() and _ESCAPE not in data):
+        return data.decode("latin-1").split("\\")
+    if vr == "US" and len(data) == 2 and raw.VR in (None, "US"):
+        return [str(int.from_bytes(data, "little" if raw.is_little_endian else "big"))]
+    return None
+
+
 def texts(dataset: Dataset, keyword: str) -> list[str]:
     """The values as text; none if the tag is absent, empty or beyond reading."""
-    tag = tag_for_keyword(keyword)
-    assert tag is not None, keyword
+    tag, vr = _look_up(keyword)
     try:
         element = dataset.get_item(tag)
         if element is None or element.value is None:
             return []
-        if isinstance(element.value, bytes) and dictionary_VR(tag) in (
-            "DS",
-            "IS",
-            "CS",
-            "UI",
-            "DA",
-            "TM",
-            "DT",
-        ):
-            values = element.value.decode("latin-1").split(
-                "\\"
-            )  # ten times faster than converting the element
-        else:
+        values = _plain_values(element, vr) if isinstance(element, RawDataElement) else None
+        if values is None:
             value = dataset[tag].value
             values = [str(each) for each in value] if isinstance(value, MultiValue | list) else [str(value)]
     except Exception:  # pydicom raises many kinds on a damaged value
