@@ -124,7 +124,7 @@ def main(path: Path) -> None:
         bound_and_memory(name, volume, path)
     judge("ratio over SPERR's, geometric mean", statistics.geometric_mean(over_sperr), least=1)
 
-    # Scans that nothing was tuned on. The last stands in for a low dose and a sharp kernel.
+    # Thick slices, tilt and noise. The last stands in for a low dose and a sharp kernel.
     others = {name: volumes.load(scan(name), 0) for name in ("liver-tcga", "head-ge-tilt")}
     clean = others["liver-tcga"]
     noise = np.rint(np.random.default_rng(0).normal(0, 40, clean.shape)).astype(np.float32)

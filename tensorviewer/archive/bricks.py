@@ -15,7 +15,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from tensorviewer.progress import Progress
 from tensorviewer.solvers.kernels import Array
@@ -81,17 +81,32 @@ def analyse_lines(matrix: Array, lines: Array) -> Array:
     return matrix @ sliding_window_view(lines, width, axis=0)[::edge].transpose(0, 2, 1)
 
 
-def _synthesise(matrix: Array, cores: Array) -> Array:
-    """(bricks, edge, m) -> (voxels, m)"""
-    spread = matrix @ cores
-    reach = (len(matrix) - cores.shape[1]) // 2
-    if not reach:
-        return np.rint(spread).reshape(-1, cores.shape[2])
-    spread[1:, reach : 2 * reach] += spread[:-1, -reach:]
-    spread[:-1, -2 * reach : -reach] += spread[1:, :reach]
-    spread[0, reach : 2 * reach] += spread[0, :reach][::-1]  # the ends fold back
-    spread[-1, -2 * reach : -reach] += spread[-1, -reach:][::-1]
-    return np.rint(spread[:, reach:-reach]).reshape(-1, cores.shape[2])
+class _Synthesis:
+    """Along one axis: (bricks, edge, m) -> (voxels, m), each voxel written once."""
+
+    def __init__(self, axis: Axis) -> None:
+        matrix, reach = axis.synthesis_matrix(), axis.overlap
+        self._reach, self.own = reach, matrix[reach : len(matrix) - reach]
+        if reach:
+            self._face = np.hstack(
+                [matrix[-2 * reach :], matrix[: 2 * reach]]
+            )  # from the bricks on both sides
+            self._first = self.own[:reach] + matrix[:reach][::-1]  # the ends fold back
+            self._last = self.own[-reach:] + matrix[-reach:][::-1]
+
+    def __call__(self, cores: Array) -> Array:
+        cores = np.ascontiguousarray(cores)
+        (count, edge, width), reach = cores.shape, self._reach
+        voxels = np.empty((count * edge, width))
+        inner = slice(reach, edge - reach)
+        np.matmul(self.own[inner], cores, out=voxels.reshape(cores.shape)[:, inner])
+        if reach:
+            voxels[:reach], voxels[-reach:] = self._first @ cores[0], self._last @ cores[-1]
+        if reach and count > 1:
+            pairs = as_strided(cores, (count - 1, 2 * edge, width), cores.strides, writeable=False)
+            faces = voxels[edge - reach : -reach].reshape(count - 1, edge, width)[:, : 2 * reach]
+            np.matmul(self._face, pairs, out=faces)
+        return np.rint(voxels, out=voxels)
 
 
 def analyse_layer(voxels: Array, centre: float, axes: Sequence[Axis], t: int, z: int) -> Iterator[Array]:
@@ -127,7 +142,7 @@ def synthesise(
 ) -> Iterator[_Outcome]:
     """Yield `use(time, slice, image)` for every image, which is in the whole units of `dequantise`."""
     time, depth, rows, columns = axes
-    along_time, along_depth, along_rows, along_columns = (axis.synthesis_matrix() for axis in axes)
+    along_time, along_depth, along_rows, along_columns = map(_Synthesis, axes)
     # Only a part of the volume is held half-rebuilt. Its bricks on either side are rebuilt twice.
     group = min(depth.count, max(math.ceil(16 / depth.edge), depth.count // 6))
     planes = np.empty(
@@ -138,27 +153,23 @@ def synthesise(
         c, d = position
         beside = 1 if depth.overlap else 0
         before = max(0, first - beside)
-        block = np.ascontiguousarray(levels[:, :, c, d, t, before : first + group + beside])
+        block = np.ascontiguousarray(levels[:, :, c, d, t, before : first + group + beside].swapaxes(1, 2))
         if not block.any():
             planes[:, :, c, d] = 0
             return
         values = dequantise(block).reshape(*block.shape[:3], -1)
         if time.edge > 1:
-            values = np.rint(np.tensordot(along_time, values, 1))
+            values = np.rint(np.tensordot(along_time.own, values, 1))
         for a, each in enumerate(values):
-            lines = _synthesise(along_depth, each.transpose(1, 0, 2))[(first - before) * depth.edge :][
-                : planes.shape[1]
-            ]
+            lines = along_depth(each)[(first - before) * depth.edge :][: planes.shape[1]]
             planes[a, : len(lines), c, d] = lines
 
     def within_slice(t: int, first: int, place: tuple[int, ...]) -> _Outcome:
         a, b = place
         plane = planes[a, b].reshape(rows.edge, columns.edge, columns.count, -1).transpose(2, 1, 0, 3)
-        half = _synthesise(
-            along_columns, plane.astype(np.float64, order="C").reshape(columns.count, columns.edge, -1)
-        )
+        half = along_columns(plane.astype(np.float64, order="C").reshape(columns.count, columns.edge, -1))
         half = np.ascontiguousarray(half[: columns.length].reshape(-1, rows.edge, rows.count).T)
-        return use(t * time.edge + a, first * depth.edge + b, _synthesise(along_rows, half)[: rows.length])
+        return use(t * time.edge + a, first * depth.edge + b, along_rows(half)[: rows.length])
 
     for t, first in ((t, z) for t in range(time.count) for z in range(0, depth.count, group)):
         done = (t + first / depth.count) / time.count

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,10 @@ class Quantiser:
         return by_position
 
     def substeps(self, levels: Array) -> Array:
-        values = levels.astype(np.int32)
-        values *= SUBSTEPS
-        values -= levels.clip(-1, 1) * self.shrink
-        return values.astype(np.float64)
+        if levels.dtype == np.int16:
+            return self._table.take(levels.view(np.uint16))
+        return float(SUBSTEPS) * levels - self.shrink * np.sign(levels)
+
+    @cached_property
+    def _table(self) -> Array:
+        return self.substeps(np.arange(1 << 16, dtype=np.uint16).view(np.int16).astype(np.int32))
