@@ -25,6 +25,7 @@ _FAR = 5  # times the curves' own height: a reference farther than this would fl
 class ConvergencePlot(Plot):
     def __init__(self, session: Session) -> None:
         super().__init__(session, session.runs_changed, session.live_changed, delay_ms=80)
+        session.activity_changed.connect(lambda: None if self.curves else self.refresh())  # for the hint
         self.measure, self.against = QComboBox(), QComboBox()
         self.measure.addItems([_HS_NORM, _RMSE, _GAP])
         self.against.addItems(["iteration", "seconds"])
@@ -75,7 +76,7 @@ class ConvergencePlot(Plot):
         self.reference.setVisible(bool(runs) and measure == _HS_NORM)
         self._update_legend(runs)
         if not runs:
-            return "Press Run to watch the HS norm converge"
+            return "Working…" if self.session.is_solving else "Press Run to watch the HS norm converge"
         self.item.setLogMode(y=measure == _GAP)
         best = min(step.rmse for run in runs.values() for step in run.history)
         values = {number: self._values(run, best) for number, run in runs.items()}
