@@ -10,8 +10,7 @@ from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers import Result, Step
 from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Derivation, Volume
-
-BYTES_PER_VOXEL = 2  # every ratio is against 16-bit voxels, as scanners store them
+from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 
 def rank_text(rank: Sequence[int]) -> str:

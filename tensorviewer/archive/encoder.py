@@ -19,6 +19,7 @@ from tensorviewer.solvers.kernels import Array
 from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import Volume, metadata
 from tensorviewer.volumes.entry import require_finite
+from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 # Correcting single voxels is dear, so a bound is cheapest to meet from an RMSE well below it.
 _BOUND_OVER_RMSE = 4.0
@@ -57,7 +58,7 @@ def encode(
     if max_error and not ratio:
         rmse = min(rmse, max_error / _LEAST_BOUND_OVER_RMSE) if rmse else max_error / _BOUND_OVER_RMSE
     encoder = _Encoder(volume, rmse, max_error, about, progress)
-    return encoder.at_rmse(rmse) if rmse else encoder.at_size(2 * volume.size / (ratio or 1))
+    return encoder.at_rmse(rmse) if rmse else encoder.at_size(BYTES_PER_VOXEL * volume.size / (ratio or 1))
 
 
 def _survey(voxels: Array, progress: Progress) -> Values:
@@ -127,7 +128,7 @@ class _Encoder:
 
         step = find_step(size, self._forecast.nbytes, target, self._guess, self._span, -1.0)
         if step is None:
-            most = 2 * self._voxels.size / min(map(len, files.values()))
+            most = BYTES_PER_VOXEL * self._voxels.size / min(map(len, files.values()))
             raise ArchiveError(
                 f"This volume cannot be made that small: the highest ratio within reach is {most:.3g}."
             )

@@ -15,6 +15,7 @@ from tensorviewer.volumes import Derivation, Volume, limits, metadata, staging
 from tensorviewer.volumes.entry import Entry, ReadOptions
 from tensorviewer.volumes.errors import reading
 from tensorviewer.volumes.loading import PathLike
+from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def compress(
     seconds = time.perf_counter() - began
     result = Compressed(
         data,
-        2 * volume.size / len(data),
+        BYTES_PER_VOXEL * volume.size / len(data),
         header["rmse"],
         header["max_error"],
         seconds,
@@ -94,7 +95,7 @@ def _entry(data: bytes, path: Path) -> Entry:
             f"tvz; RMSE {header['rmse']:.4g} {fields['units']}".strip()
             + f", at most {header['max_error']:.4g}"
         )
-        step = Derivation("TVZ", 2 * math.prod(shape) / len(data), told)
+        step = Derivation("TVZ", BYTES_PER_VOXEL * math.prod(shape) / len(data), told)
         fields["derivations"].append(vars(step))
         outline = metadata.from_json(fields, np.broadcast_to(unpacked.values.dtype.type(0), shape), path)
 

@@ -22,14 +22,17 @@ class Forecast:
         self._edges, self._entries = sample.shape[:4], sample.reshape(-1, sample.shape[4])
         self._share = sample.shape[4] / bricks
 
+    def _levels(self, step: float) -> Array:
+        return Quantiser(step).levels(Cores(self._edges, [self._entries], step))
+
     def _used(self, step: float) -> tuple[Array, Array]:
         """The nonzero levels, and the entries that they stand for."""
-        levels = Quantiser(step).levels(Cores(self._edges, [self._entries], step)).ravel()
+        levels = self._levels(step).ravel()
         used = np.flatnonzero(levels != 0)
         return levels[used].astype(np.float64), self._entries.ravel()[used].astype(np.float64)
 
     def rmse(self, step: float) -> float:
-        errors = Quantiser(step).levels(Cores(self._edges, [self._entries], step)).astype(self._entries.dtype)
+        errors = self._levels(step).astype(self._entries.dtype)
         errors *= step
         errors -= self._entries
         return math.sqrt(kernels.energy(errors) / errors.size)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Key = tuple[int | slice, ...]
 
+BYTES_PER_VOXEL = 2  # every ratio is against 16-bit voxels, as scanners store them
 _SLAB_VOXELS = 1 << 22
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
 

@@ -6,12 +6,10 @@ from PyQt6.QtGui import QIcon, QImage, QPixmap
 from PyQt6.QtWidgets import QDialogButtonBox, QListWidget, QListWidgetItem, QWidget
 
 from tensorviewer.app.dialogs.base import Dialog
-from tensorviewer.app.model.opening import Choice
+from tensorviewer.app.model.opening import THUMBNAIL_SIDE, Choice
 from tensorviewer.app.widgets import label
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Volume
-
-_SIDE = 96
 
 
 def _icon(image: Array | None, volume: Volume) -> QIcon:
@@ -24,7 +22,7 @@ def _icon(image: Array | None, volume: Volume) -> QIcon:
         (255 * shades).astype(np.uint8).tobytes(), columns, rows, columns, QImage.Format.Format_Grayscale8
     )
     extent = np.multiply(image.shape, volume.spacing[1:])
-    tall, wide = np.ceil(2 * _SIDE * extent / extent.max()).astype(int)
+    tall, wide = np.ceil(2 * THUMBNAIL_SIDE * extent / extent.max()).astype(int)
     pixmap = QPixmap.fromImage(
         picture.scaled(wide, tall, transformMode=Qt.TransformationMode.SmoothTransformation)
     )
@@ -36,7 +34,7 @@ def _icon(image: Array | None, volume: Volume) -> QIcon:
 class Chooser(Dialog):
     def __init__(self, parent: QWidget, choice: Choice) -> None:
         self.list = QListWidget()
-        self.list.setIconSize(QSize(_SIDE, _SIDE))
+        self.list.setIconSize(QSize(THUMBNAIL_SIDE, THUMBNAIL_SIDE))
         self.list.setWordWrap(True)
         self.list.setSpacing(3)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

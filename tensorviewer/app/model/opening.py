@@ -14,7 +14,7 @@ from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Listing, Volume, VolumeError
 from tensorviewer.volumes.entry import Entry
 
-_THUMBNAIL_SIDE = 96
+THUMBNAIL_SIDE = 96
 _MOST_THUMBNAILS = 100
 
 
@@ -40,7 +40,7 @@ def _thumbnail(entry: Entry) -> Array | None:
         image = entry.middle_slice()
     except VolumeError:
         return None  # opening it will say why
-    step = max(1, max(image.shape) // (2 * _THUMBNAIL_SIDE))
+    step = max(1, max(image.shape) // (2 * THUMBNAIL_SIDE))
     return image[::step, ::step].copy()
 
 
