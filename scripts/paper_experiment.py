@@ -16,10 +16,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tensorviewer import solvers, volumes
-from tensorviewer.analysis import reports
-from tensorviewer.analysis.race import Race
-from tensorviewer.analysis.remarks import core_rank
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs import reports
+from tensorviewer.runs.race import Race
+from tensorviewer.runs.remarks import core_rank
 
 SIZES = {"small": 8, "medium": 3, "full": 1}  # every so many voxels along each axis
 # A label, the method, and its options. The paper's own Newton-2 forms the Jacobian.

@@ -11,11 +11,11 @@ from common import describe_machine, finish, judge, scan
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QPoint, QPointF, QSettings, Qt, QTimer
 from PyQt6.QtGui import QWheelEvent
 
-from tensorviewer.analysis.race import Race
 from tensorviewer.app.launch import make_application, make_window
 from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.solving import start_compression, start_race
+from tensorviewer.runs.race import Race
 
 RANK = (64, 128, 128)
 ENDLESS = {"tolerance": 0, "max_iterations": 10**5}

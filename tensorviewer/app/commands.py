@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from PyQt6.QtWidgets import QFileDialog
 
-from tensorviewer.analysis import reports
 from tensorviewer.app.dialogs import information
 from tensorviewer.app.dialogs.base import ask_for_path
 from tensorviewer.app.dialogs.chooser import Chooser
@@ -18,6 +17,7 @@ from tensorviewer.app.dialogs.export import ExportDialog
 from tensorviewer.app.model.opening import Choice, OpenRequest
 from tensorviewer.app.pictures import save_png
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs import reports
 
 if TYPE_CHECKING:
     from tensorviewer.app.window import MainWindow

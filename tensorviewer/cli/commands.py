@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from tensorviewer import solvers, volumes
-from tensorviewer.analysis import quality, reports
-from tensorviewer.analysis.race import Race
-from tensorviewer.analysis.runs import Run, rank_text, ratio_text, size_text
 from tensorviewer.cli.output import progress_line, show, show_json, show_table, tell
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs import quality, reports
+from tensorviewer.runs.race import Race
+from tensorviewer.runs.run import Run, rank_text, ratio_text, size_text
 from tensorviewer.solvers import Step, catalogue, checks
 from tensorviewer.volumes import Volume, saving, staging
 from tensorviewer.volumes.entry import Entry

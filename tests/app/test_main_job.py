@@ -9,8 +9,8 @@ import pytest
 from PyQt6.QtCore import QThread
 
 from tensorviewer import solvers, volumes
-from tensorviewer.analysis import race
 from tensorviewer.app import system
+from tensorviewer.runs import race
 from tensorviewer.volumes import npy
 from tests.support.person import Key, Modifier, picture
 from tests.support.series import make, pixels, read_with_simpleitk, write

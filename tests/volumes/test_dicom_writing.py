@@ -7,7 +7,7 @@ import pytest
 from pydicom import Dataset, uid
 
 from tensorviewer import solvers, volumes
-from tensorviewer.analysis.runs import Run
+from tensorviewer.runs.run import Run
 from tests.support import series
 from tests.support.series import make, pixels, places, true_places, write
 

@@ -5,10 +5,10 @@ It shares its lane with the solvers and gives way to them, so it never disturbs 
 
 from PyQt6.QtCore import QObject, QTimer
 
-from tensorviewer.analysis import quality
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import PREVIEW, RUNNING, Scan, Session
+from tensorviewer.runs import quality
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers import SolverError, Spectrum
 from tensorviewer.volumes import limits
 

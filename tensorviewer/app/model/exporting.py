@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tensorviewer import volumes
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import Scan, Session
 from tensorviewer.archive import files
+from tensorviewer.runs.run import Run
 from tensorviewer.volumes import saving
 
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from tensorviewer.analysis import probes
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import PAUSE, Job
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Tool, View
+from tensorviewer.runs import probes
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Volume
 

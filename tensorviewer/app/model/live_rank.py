@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from PyQt6.QtCore import QObject
 
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import PREVIEW, Session
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers import Spectrum
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from tensorviewer.analysis.quality import Quality
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Lane
 from tensorviewer.archive import Compressed
+from tensorviewer.runs.quality import Quality
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers import SolverError, Spectrum, checks
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Listing, Volume

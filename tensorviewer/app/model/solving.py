@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from tensorviewer import archive, solvers
-from tensorviewer.analysis.race import Heat, Race
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import RUNNING, Session
 from tensorviewer.progress import portion
+from tensorviewer.runs.race import Heat, Race
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers import LiveStep, Step, kernels
 
 

@@ -2,12 +2,12 @@
 
 from PyQt6.QtWidgets import QLabel, QWidget
 
-from tensorviewer.analysis.quality import psnr
-from tensorviewer.analysis.runs import ratio_text, size_text
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Tool, View
 from tensorviewer.app.widgets import button, column, holding, label, number, on_any, row, shrinkable
+from tensorviewer.runs.quality import psnr
+from tensorviewer.runs.run import ratio_text, size_text
 
 _MEANINGS = {
     "RMSE": "Root mean square error against the original, over all voxels",

@@ -6,9 +6,9 @@ from typing import Any
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
 
-from tensorviewer.analysis.race import Race
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import NumberBox, label, whole_box
+from tensorviewer.runs.race import Race
 from tensorviewer.solvers import METHODS, driver
 from tensorviewer.solvers.catalogue import Option
 from tensorviewer.solvers.starts import STARTS

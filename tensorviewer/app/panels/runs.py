@@ -6,10 +6,10 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QColor, QKeyEvent
 from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetItem
 
-from tensorviewer.analysis.runs import Run, rank_text, size_text
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import on_any
+from tensorviewer.runs.run import Run, rank_text, size_text
 
 COLUMNS = ("#", "Method", "Rank", "HS norm", "RMSE", "Iter.", "Seconds", "Size", "Stopped")
 _REASONS = {"max_iterations": "at limit"}

@@ -7,12 +7,12 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QComboBox
 
-from tensorviewer.analysis.race import iteration_axis
-from tensorviewer.analysis.runs import Run
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.plots.base import ITERATION, Plot
 from tensorviewer.app.widgets import holding, label, row
+from tensorviewer.runs.race import iteration_axis
+from tensorviewer.runs.run import Run
 from tensorviewer.solvers import METHODS
 from tensorviewer.solvers.kernels import Array
 

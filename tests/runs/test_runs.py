@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from tensorviewer import solvers, volumes
-from tensorviewer.analysis import quality, remarks, reports
-from tensorviewer.analysis.race import Race, iteration_axis
+from tensorviewer.runs import quality, remarks, reports
+from tensorviewer.runs.race import Race, iteration_axis
 from tests.support.tensors import low_rank, rmse
 
 

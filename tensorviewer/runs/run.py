@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tensorviewer.analysis.remarks import remark
 from tensorviewer.progress import Progress, silent
+from tensorviewer.runs.remarks import remark
 from tensorviewer.solvers import Result, Step
 from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Derivation, Volume

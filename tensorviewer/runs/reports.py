@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tensorviewer.analysis.runs import Run
+from tensorviewer.runs.run import Run
 from tensorviewer.volumes.staging import staged
 
 
