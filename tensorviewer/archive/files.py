@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tensorviewer.archive import container
-from tensorviewer.archive.encoder import encode
-from tensorviewer.archive.errors import ArchiveError
+from tensorviewer.codec import container
+from tensorviewer.codec.encoder import encode
+from tensorviewer.codec.errors import ArchiveError
 from tensorviewer.progress import Progress, portion, silent
 from tensorviewer.volumes import Derivation, Volume, limits, metadata, staging
 from tensorviewer.volumes.entry import Entry, ReadOptions

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from tensorviewer import plugins
 from tensorviewer.progress import Progress, portion, silent
-from tensorviewer.volumes import nifti, npy, npz, staging, tiff, zarr_store
-from tensorviewer.volumes.dicom import reader
+from tensorviewer.volumes import staging
 from tensorviewer.volumes.entry import Entry, ReadOptions, Skipped
 from tensorviewer.volumes.errors import VolumeError, reading
+from tensorviewer.volumes.formats import nifti, npy, npz, tiff, zarr_store
+from tensorviewer.volumes.formats.dicom import reader
 from tensorviewer.volumes.volume import Volume
 
 PathLike = str | os.PathLike[str]

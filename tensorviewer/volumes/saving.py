@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from tensorviewer.progress import Progress, silent
-from tensorviewer.volumes import nifti, npy, npz, staging, zarr_store
-from tensorviewer.volumes.dicom import writer
+from tensorviewer.volumes import staging
 from tensorviewer.volumes.errors import UnevenSlicesError, VolumeError
+from tensorviewer.volumes.formats import nifti, npy, npz, zarr_store
+from tensorviewer.volumes.formats.dicom import writer
 from tensorviewer.volumes.loading import PathLike
 from tensorviewer.volumes.resampling import resampled
 from tensorviewer.volumes.volume import Volume

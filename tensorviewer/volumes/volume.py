@@ -16,7 +16,7 @@ from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.geometry import Array
 
 if TYPE_CHECKING:
-    from tensorviewer.volumes.dicom.frames import Frame
+    from tensorviewer.volumes.formats.dicom.frames import Frame
 
 Key = tuple[int | slice, ...]
 

@@ -11,7 +11,7 @@ from PyQt6.QtCore import QThread
 from tensorviewer import solvers, volumes
 from tensorviewer.app import system
 from tensorviewer.runs import race
-from tensorviewer.volumes import npy
+from tensorviewer.volumes.formats import npy
 from tests.support.person import Key, Modifier, picture
 from tests.support.series import make, pixels, read_with_simpleitk, write
 from tests.support.tensors import rmse

@@ -8,9 +8,9 @@ import numpy as np
 from pydicom import Dataset
 
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.dicom import tags
-from tensorviewer.volumes.dicom.frames import Frame
-from tensorviewer.volumes.dicom.stacks import directions_of
+from tensorviewer.volumes.formats.dicom import tags
+from tensorviewer.volumes.formats.dicom.frames import Frame
+from tensorviewer.volumes.formats.dicom.stacks import directions_of
 from tensorviewer.volumes.geometry import Array
 from tensorviewer.volumes.volume import Derivation, Volume
 

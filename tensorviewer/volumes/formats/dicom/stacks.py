@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.dicom import tags
-from tensorviewer.volumes.dicom.frames import Frame
 from tensorviewer.volumes.entry import Skipped
+from tensorviewer.volumes.formats.dicom import tags
+from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.geometry import Array
 
 Stack = list[list[Frame]]

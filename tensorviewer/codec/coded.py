@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tensorviewer.archive.bricks import Axis, synthesise
-from tensorviewer.archive.quantiser import SUBSTEPS, Quantiser
+from tensorviewer.codec.bricks import Axis, synthesise
+from tensorviewer.codec.quantiser import SUBSTEPS, Quantiser
 from tensorviewer.progress import Progress
 from tensorviewer.solvers.kernels import Array
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tensorviewer.archive.quantiser import SUBSTEPS, Cores, Quantiser
+from tensorviewer.codec.quantiser import SUBSTEPS, Cores, Quantiser
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
 

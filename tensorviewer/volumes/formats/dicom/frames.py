@@ -12,10 +12,10 @@ import pydicom
 from pydicom import Dataset, uid
 
 from tensorviewer.volumes import geometry, limits
-from tensorviewer.volumes.dicom import tags
-from tensorviewer.volumes.dicom.files import File
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import cause_of
+from tensorviewer.volumes.formats.dicom import tags
+from tensorviewer.volumes.formats.dicom.files import File
 from tensorviewer.volumes.geometry import Array
 
 _PIXEL_KEYWORDS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}

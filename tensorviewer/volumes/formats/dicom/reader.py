@@ -12,11 +12,11 @@ from pydicom import uid
 from tensorviewer.progress import Progress
 from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import limits
-from tensorviewer.volumes.dicom import files, pixels, stacks, tags
-from tensorviewer.volumes.dicom.frames import Frame, read_frames
-from tensorviewer.volumes.dicom.outline import outline_of
 from tensorviewer.volumes.entry import Entry, ReadOptions, Skipped, Source, as_lazy, stays_on_disk
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats.dicom import files, pixels, stacks, tags
+from tensorviewer.volumes.formats.dicom.frames import Frame, read_frames
+from tensorviewer.volumes.formats.dicom.outline import outline_of
 from tensorviewer.volumes.volume import Volume
 
 _NAMED_IN_A_NOTE = 5

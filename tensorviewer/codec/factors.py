@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tensorviewer.archive.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
+from tensorviewer.codec.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.tensor import Tensor

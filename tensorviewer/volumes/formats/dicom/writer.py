@@ -9,10 +9,10 @@ from pydicom import Dataset, uid
 
 from tensorviewer.progress import Progress, portion
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.dicom import IMPLEMENTATION_UID
-from tensorviewer.volumes.dicom.headers import SeriesHeaders, decimal
 from tensorviewer.volumes.entry import require_finite
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID
+from tensorviewer.volumes.formats.dicom.headers import SeriesHeaders, decimal
 from tensorviewer.volumes.geometry import Array
 from tensorviewer.volumes.volume import Volume
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tensorviewer.archive import bricks, container
-from tensorviewer.archive.coded import Coded, Corrections, Values
-from tensorviewer.archive.errors import ArchiveError
-from tensorviewer.archive.factors import learn_axes
-from tensorviewer.archive.quantiser import HIGHEST_LEVEL, Cores, Quantiser
-from tensorviewer.archive.search import Forecast, find_step
+from tensorviewer.codec import bricks, container
+from tensorviewer.codec.coded import Coded, Corrections, Values
+from tensorviewer.codec.errors import ArchiveError
+from tensorviewer.codec.factors import learn_axes
+from tensorviewer.codec.quantiser import HIGHEST_LEVEL, Cores, Quantiser
+from tensorviewer.codec.search import Forecast, find_step
 from tensorviewer.progress import Progress, portion
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tensorviewer.archive.entropy import Coder, Table, geometric
-from tensorviewer.archive.quantiser import diagonals
+from tensorviewer.codec.entropy import Coder, Table, geometric
+from tensorviewer.codec.quantiser import diagonals
 from tensorviewer.progress import Progress
 from tensorviewer.solvers.kernels import Array
 

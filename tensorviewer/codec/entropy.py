@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import constriction
 import numpy as np
 
-from tensorviewer.archive.errors import ArchiveError
+from tensorviewer.codec.errors import ArchiveError
 from tensorviewer.solvers.kernels import Array
 
 PRECISION = 1 << 24

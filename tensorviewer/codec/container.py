@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tensorviewer.archive import scan
-from tensorviewer.archive.bricks import OVERLAP, Axis, cores_shape
-from tensorviewer.archive.coded import Coded, Corrections, Values
-from tensorviewer.archive.entropy import Reader, Writer
-from tensorviewer.archive.errors import ArchiveError
-from tensorviewer.archive.quantiser import Quantiser
+from tensorviewer.codec import scan
+from tensorviewer.codec.bricks import OVERLAP, Axis, cores_shape
+from tensorviewer.codec.coded import Coded, Corrections, Values
+from tensorviewer.codec.entropy import Reader, Writer
+from tensorviewer.codec.errors import ArchiveError
+from tensorviewer.codec.quantiser import Quantiser
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits
 

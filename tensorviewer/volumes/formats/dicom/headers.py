@@ -11,9 +11,9 @@ from pydicom.valuerep import format_number_as_ds
 
 import tensorviewer
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.dicom import IMPLEMENTATION_UID, tags
-from tensorviewer.volumes.dicom.frames import Frame
-from tensorviewer.volumes.dicom.outline import IDENTITY
+from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, tags
+from tensorviewer.volumes.formats.dicom.frames import Frame
+from tensorviewer.volumes.formats.dicom.outline import IDENTITY
 from tensorviewer.volumes.volume import Volume
 
 _CLASSIC = (uid.CTImageStorage, uid.MRImageStorage, uid.PositronEmissionTomographyImageStorage)
