@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tensorviewer.arrays import BYTES_PER_VOXEL
 from tensorviewer.codec import container
 from tensorviewer.codec.encoder import encode
 from tensorviewer.codec.errors import ArchiveError
@@ -15,7 +16,6 @@ from tensorviewer.volumes import Derivation, Volume, limits, metadata, staging
 from tensorviewer.volumes.entry import Entry, ReadOptions
 from tensorviewer.volumes.errors import reading
 from tensorviewer.volumes.loading import PathLike
-from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 
 @dataclass(frozen=True)

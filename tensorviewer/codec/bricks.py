@@ -17,8 +17,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.threads import in_parallel
 
 OVERLAP = 4

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec.bricks import Axis, synthesise
 from tensorviewer.codec.quantiser import SUBSTEPS, Quantiser
 from tensorviewer.progress import Progress
-from tensorviewer.solvers.kernels import Array
 
 _Outcome = TypeVar("_Outcome")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import BYTES_PER_VOXEL, Array
 from tensorviewer.codec import bricks, container
 from tensorviewer.codec.coded import Coded, Corrections, Values
 from tensorviewer.codec.errors import ArchiveError
@@ -15,11 +16,9 @@ from tensorviewer.codec.quantiser import HIGHEST_LEVEL, Cores, Quantiser
 from tensorviewer.codec.search import Forecast, find_step
 from tensorviewer.progress import Progress, portion
 from tensorviewer.solvers import kernels
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import Volume, metadata
 from tensorviewer.volumes.entry import require_finite
-from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 # Correcting single voxels is dear, so a bound is cheapest to meet from an RMSE well below it.
 _BOUND_OVER_RMSE = 4.0

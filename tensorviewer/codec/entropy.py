@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import constriction
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec.errors import ArchiveError
-from tensorviewer.solvers.kernels import Array
 
 PRECISION = 1 << 24
 DIRECT = 16  # smaller magnitudes are their own symbol; a larger one gives its bit length and then its bits

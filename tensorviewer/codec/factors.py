@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
 from tensorviewer.solvers import kernels
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.tensor import Tensor
 
 _SPACE_EDGES = (12, 13, 11, 14, 10)  # best first

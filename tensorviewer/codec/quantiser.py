@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tensorviewer.solvers.kernels import Array
+from tensorviewer.arrays import Array
 
 SUBSTEPS = 64  # rebuilt entries are whole multiples of step / SUBSTEPS
 HIGHEST_LEVEL = 1 << 23  # keeps synthesis within int32

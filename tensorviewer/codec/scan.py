@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec.entropy import Coder, Table, geometric
 from tensorviewer.codec.quantiser import diagonals
 from tensorviewer.progress import Progress
-from tensorviewer.solvers.kernels import Array
 
 _CAP = 63  # on a magnitude that serves as context
 _ACTIVITY_SCALE = 64  # activity over this is about the magnitude to expect

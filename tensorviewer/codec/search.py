@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec.quantiser import SUBSTEPS, Cores, Quantiser
 from tensorviewer.solvers import kernels
-from tensorviewer.solvers.kernels import Array
 
 WINDOW = 0.018  # a measure this far below its target is near enough
 _AIM = 1 - 0.4 * WINDOW

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from tensorviewer.volumes.geometry import Array
+from tensorviewer.arrays import Array
 
 
 @dataclass(frozen=True)

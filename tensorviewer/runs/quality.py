@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from tensorviewer.arrays import Array, ValueRange
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import Volume
-from tensorviewer.volumes.geometry import Array
 
 _BODY_HU = -500
 _SSIM_WINDOW = 7
@@ -32,8 +32,8 @@ def value_range(volume: Volume, progress: Progress = silent) -> tuple[float, flo
         slabs = (volume.read((*times, slices * quarter // 4)) for quarter in (1, 2, 3))
     else:
         slabs = (volume.read(key) for key in volume.slab_keys(progress))
-    extremes = np.array([(slab.min(), slab.max()) for slab in slabs])
-    return float(np.nan_to_num(extremes.min())), float(np.nan_to_num(extremes.max()))
+    values = ValueRange.of(slabs, test_whole=False)
+    return float(np.nan_to_num(values.lowest)), float(np.nan_to_num(values.highest))
 
 
 def usual_range(volume: Volume) -> tuple[float, float]:

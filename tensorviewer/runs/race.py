@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from tensorviewer import solvers
+from tensorviewer.arrays import Array
 from tensorviewer.errors import Cancelled
 from tensorviewer.progress import Progress, silent
 from tensorviewer.runs.run import Run
 from tensorviewer.solvers import LiveStep, SolverError, Step
-from tensorviewer.solvers.kernels import Array
 
 
 @dataclass(frozen=True)

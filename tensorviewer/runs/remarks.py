@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers import Result, TuckerModel
 from tensorviewer.solvers.checks import as_tensor, is_lazy
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.projection import Projection
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tensorviewer.arrays import BYTES_PER_VOXEL
 from tensorviewer.progress import Progress, silent
 from tensorviewer.runs.remarks import remark
 from tensorviewer.solvers import Result, Step
 from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Derivation, Volume
-from tensorviewer.volumes.volume import BYTES_PER_VOXEL
 
 
 def rank_text(rank: Sequence[int]) -> str:

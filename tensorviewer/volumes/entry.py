@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Array, Key
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits
 from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError, import_large, reading
-from tensorviewer.volumes.geometry import Array
-from tensorviewer.volumes.volume import Key, Volume
+from tensorviewer.volumes.volume import Volume
 
 _CHUNK_BYTES = 64 << 20
 
@@ -63,12 +63,18 @@ class ReadOptions:
     progress: Progress
 
 
+def _source_of(outline: Volume) -> Source:
+    assert isinstance(outline.data, Source)
+    return outline.data
+
+
 def read_volume(outline: Volume, options: ReadOptions) -> Volume:
     """Bring an outline's voxels into memory, or put Dask in front of them."""
     if stays_on_disk(outline, options.lazy):
         return as_lazy(outline)
     data = np.empty(outline.shape, outline.data.dtype)
-    depth = outline.data.chunks[-3] if outline.data.chunks else None
+    chunks = _source_of(outline).chunks
+    depth = chunks[-3] if chunks else None
     for key in outline.slab_keys(options.progress, depth):
         data[key] = outline.read(key)
         require_finite(data[key], outline.path)
@@ -93,7 +99,7 @@ def stays_on_disk(outline: Volume, lazy: bool | None) -> bool:
 
 
 def as_lazy(outline: Volume) -> Volume:
-    dask_array, source = import_large("dask.array", "Leaving a volume on disk"), outline.data
+    dask_array, source = import_large("dask.array", "Leaving a volume on disk"), _source_of(outline)
     if source.chunks:
         chunks = dask_array.core.normalize_chunks(
             "auto", source.shape, _CHUNK_BYTES, source.dtype, source.chunks

@@ -1,11 +1,8 @@
 """Where voxels are. An affine takes (slice, row, column, 1) to LPS millimetres."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from tensorviewer.arrays import Array
 
 DIRECTION_TOLERANCE = 2e-3  # between direction cosines that differ only by rounding
 _STEP_TOLERANCE = 0.02  # of the step: how far a slice may be from its place on an even grid

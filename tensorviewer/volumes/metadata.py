@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Voxels
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.volume import ASSUMED_NOTE, Derivation, Volume
 
@@ -27,7 +28,7 @@ def to_json(volume: Volume, *, keep_identity: bool = False) -> dict[str, Any]:
     }
 
 
-def from_json(fields: dict[str, Any], data: Any, path: Path) -> Volume:
+def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
     affine = np.array(fields["affine"], np.float64)
     positions = None if fields["positions"] is None else np.array(fields["positions"], np.float64)
     steps = tuple(
@@ -53,5 +54,5 @@ def from_json(fields: dict[str, Any], data: Any, path: Path) -> Volume:
     )
 
 
-def without_geometry(data: Any, path: Path) -> Volume:
+def without_geometry(data: Voxels, path: Path) -> Volume:
     return Volume(data, notes=(ASSUMED_NOTE,), geometry_assumed=True, path=path)

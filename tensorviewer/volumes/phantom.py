@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress, silent
-from tensorviewer.volumes.geometry import Array
 from tensorviewer.volumes.volume import Volume
 
 _SHAPE = (128, 256, 256)

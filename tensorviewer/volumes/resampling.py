@@ -37,5 +37,10 @@ def resampled(volume: Volume) -> Volume:
     count = min(math.floor(offsets[-1] / np.diff(offsets).min() + 0.5) + 1, _MOST_GROWTH * len(offsets))
     affine = geometry.fitted(volume.affine, np.linspace(volume.positions[0], volume.positions[-1], count))
     return replace(
-        volume, data=_Resampled(volume, count), affine=affine, slice_positions=None, _frames=(), _source=None
+        volume,
+        data=_Resampled(volume, count),
+        affine=affine,
+        slice_positions=None,
+        provenance=None,
+        _source=None,
     )

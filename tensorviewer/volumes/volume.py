@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
 
+from tensorviewer.arrays import Array, Key, Voxels
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.errors import VolumeError
-from tensorviewer.volumes.geometry import Array
 
-if TYPE_CHECKING:
-    from tensorviewer.volumes.formats.dicom.frames import Frame
-
-Key = tuple[int | slice, ...]
-
-BYTES_PER_VOXEL = 2  # every ratio is against 16-bit voxels, as scanners store them
 _SLAB_VOXELS = 1 << 22
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
 
@@ -34,6 +28,17 @@ class Derivation:
     description: str
 
 
+class Provenance(Protocol):
+    """What a format needs in order to write a volume back faithfully. Only that format looks inside."""
+
+    @property
+    def path(self) -> Path:
+        """A file that the voxels were read from."""
+
+    def cropped(self, kept: range, slices: int) -> Provenance:
+        """For the volume that keeps these of so many slices, at every time."""
+
+
 @dataclass(frozen=True, eq=False)
 class Volume:
     """`data` is (slice, row, column) or (time, slice, row, column), in real units.
@@ -42,7 +47,7 @@ class Volume:
     mean, and `positions` holds the true place of each slice's first voxel.
     """
 
-    data: Any = field(repr=False)
+    data: Voxels = field(repr=False)
     affine: Array = field(default_factory=geometry.ASSUMED_AFFINE.copy, repr=False)
     modality: str = ""
     description: str = ""
@@ -52,15 +57,13 @@ class Volume:
     inverted: bool = False  # low values are shown white
     geometry_assumed: bool = False
     derivations: tuple[Derivation, ...] = ()
-    identity: Mapping[str, str] = field(
-        default_factory=dict, repr=False
-    )  # patient and study, by DICOM keyword
+    # Of the patient and the study, by DICOM keyword.
+    identity: Mapping[str, str] = field(default_factory=dict, repr=False)
     path: Path | None = None
     slice_positions: Array | None = field(default=None, repr=False)
-    _frames: Sequence[Frame] = field(default=(), repr=False)  # the source images, time by time
-    _source: Any = field(
-        default=None, repr=False
-    )  # reads a lazy volume's planes without reading whole chunks
+    provenance: Provenance | None = field(default=None, repr=False)
+    # Reads a lazy volume's planes without reading whole chunks.
+    _source: Voxels | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (3, 4) or 0 in self.shape:
@@ -119,7 +122,7 @@ class Volume:
     @property
     def protected_path(self) -> Path | None:
         """No export may replace this, or a folder that holds it."""
-        return self._frames[0].image.file.path if self._frames else self.path
+        return self.provenance.path if self.provenance else self.path
 
     def read(self, key: Key) -> Array:
         """Some voxels as a numpy array, whatever holds them."""
@@ -135,7 +138,7 @@ class Volume:
                 progress((count + at / slices) / math.prod(times))
                 yield (*time, slice(at, min(at + depth, slices)))
 
-    def derive(self, data: Any, derivation: Derivation | None = None) -> Volume:
+    def derive(self, data: Voxels, derivation: Derivation | None = None) -> Volume:
         """Other voxels in the same place: an array, or a model, which is then rebuilt slab by slab."""
         if tuple(data.shape) != self.shape:
             raise VolumeError(
@@ -156,6 +159,6 @@ class Volume:
             data=data if self.is_lazy else np.array(data, order="C"),
             affine=geometry.fitted(self.affine, positions),
             slice_positions=positions,
-            _frames=[frame for at, frame in enumerate(self._frames) if at % self.shape[-3] in kept[0]],
+            provenance=self.provenance.cropped(kept[0], self.shape[-3]) if self.provenance else None,
             _source=None,
         )

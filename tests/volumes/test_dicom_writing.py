@@ -135,5 +135,5 @@ def test_exported_ct_has_no_error_that_its_source_lacks(tmp_path, real_scan, nam
     volume = volumes.load(real_scan(name), 0).crop(slice(3), slice(None), slice(None))
     volumes.save(approximated(volume), tmp_path / "out")
     assert validation_errors(tmp_path / "out" / "slice_000001.dcm") <= validation_errors(
-        volume._frames[0].image.file.path
+        volume.provenance.path
     )

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QDialogButtonBox, QListWidget, QListWidgetItem, QWid
 from tensorviewer.app.dialogs.base import Dialog
 from tensorviewer.app.model.opening import THUMBNAIL_SIDE, Choice
 from tensorviewer.app.widgets import label
-from tensorviewer.solvers.kernels import Array
+from tensorviewer.arrays import Array
 from tensorviewer.volumes import Volume
 
 

@@ -58,7 +58,8 @@ class Background(QObject):
         draft = scan.draft
 
         def work(job: Job) -> Spectrum | str:
-            if not scan.volume.is_lazy and scan.volume.data.nbytes > _ROOM_FOR_A_COPY * limits.memory_limit():
+            nbytes = scan.volume.size * scan.volume.data.dtype.itemsize
+            if not scan.volume.is_lazy and nbytes > _ROOM_FOR_A_COPY * limits.memory_limit():
                 return "The live ranks need a second copy of the volume, and memory is too short for that."
             try:
                 return (

@@ -11,9 +11,9 @@ from tensorviewer.app.model.jobs import PAUSE, Job
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Tool, View
+from tensorviewer.arrays import Array
 from tensorviewer.runs import probes
 from tensorviewer.runs.run import Run
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Volume
 
 _PROFILE_POINTS = 400

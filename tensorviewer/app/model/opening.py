@@ -8,9 +8,9 @@ from PyQt6.QtCore import QObject, pyqtSignal
 from tensorviewer import volumes
 from tensorviewer.app.model.jobs import Job
 from tensorviewer.app.model.session import Scan, Session
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress, portion
 from tensorviewer.runs.quality import usual_range, value_range
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Listing, Volume, VolumeError
 from tensorviewer.volumes.entry import Entry
 

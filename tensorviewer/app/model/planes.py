@@ -6,8 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.volumes import Volume, geometry
-from tensorviewer.volumes.geometry import Array
 
 _LETTERS = ("RL", "AP", "IS")  # toward the negative and the positive of each LPS axis
 _OBLIQUE = 0.25  # a direction cosine above this earns its letter

@@ -6,10 +6,10 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.jobs import Lane
 from tensorviewer.archive import Compressed
+from tensorviewer.arrays import Array
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
 from tensorviewer.solvers import SolverError, Spectrum, checks
-from tensorviewer.solvers.kernels import Array
 from tensorviewer.volumes import Listing, Volume
 
 PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table

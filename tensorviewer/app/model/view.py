@@ -8,7 +8,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.planes import Plane, PlaneGeometry
 from tensorviewer.app.model.session import Session
-from tensorviewer.solvers.kernels import Array
+from tensorviewer.arrays import Array
 
 PRESETS = {"Soft tissue": (350, 40), "Lung": (1500, -500), "Bone": (1500, 300), "Brain": (100, 50)}
 FULL_RANGE, DEFAULT = "Full range", "Default window"

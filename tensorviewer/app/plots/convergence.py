@@ -11,10 +11,10 @@ from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.plots.base import ITERATION, Plot
 from tensorviewer.app.widgets import holding, label, row
+from tensorviewer.arrays import Array
 from tensorviewer.runs.race import iteration_axis
 from tensorviewer.runs.run import Run
 from tensorviewer.solvers import METHODS
-from tensorviewer.solvers.kernels import Array
 
 _HS_NORM, _RMSE, _GAP = "HS norm", "RMSE", "Gap to best"
 _LEAST_GAP = 1e-5  # a log axis has no zero

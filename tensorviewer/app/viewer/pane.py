@@ -12,7 +12,7 @@ from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.planes import Plane, PlaneGeometry
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
-from tensorviewer.solvers.kernels import Array
+from tensorviewer.arrays import Array
 
 _GREYS = [qRgb(shade, shade, shade) for shade in range(256)]
 _DIVERGING = [

@@ -74,8 +74,9 @@ def _read_ascending(outline: Volume, options: ReadOptions) -> Volume:
     affine = volume.affine.copy()
     affine[:3, 3], affine[:3, 0] = volume.positions[-1], -affine[:3, 0]
     if volume.is_lazy:
-        return replace(volume, data=volume.data[..., ::-1, :, :], affine=affine, _source=None)
-    slices = np.moveaxis(volume.data, -3, 0)
+        backwards = (*[slice(None)] * (len(volume.shape) - 3), slice(None, None, -1))
+        return replace(volume, data=volume.data[backwards], affine=affine, _source=None)
+    slices = np.moveaxis(np.asarray(volume.data), -3, 0)
     for at in range(len(slices) // 2):  # in place, as a copy may not fit
         slices[[at, -1 - at]] = slices[[-1 - at, at]]
     return replace(volume, affine=affine)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits, metadata
 from tensorviewer.volumes.entry import Entry, Source
 from tensorviewer.volumes.errors import VolumeError
-from tensorviewer.volumes.geometry import Array
 from tensorviewer.volumes.volume import Volume
 
 VERSION = 1
@@ -49,10 +49,11 @@ def describe(path: Path) -> Entry:
 
 
 def write(volume: Volume, path: Path, progress: Progress) -> None:
-    if not hasattr(volume.data, "factors"):
+    model: Any = volume.data
+    if not hasattr(model, "factors"):
         raise VolumeError("A .npz holds a Tucker model, and this is not one. Use .npy or .nii for voxels.")
-    arrays: dict[str, Any] = {f"factor_{mode}": factor for mode, factor in enumerate(volume.data.factors)}
-    arrays |= {"core": volume.data.core, "affine": volume.affine, "positions": volume.positions}
+    arrays: dict[str, Any] = {f"factor_{mode}": factor for mode, factor in enumerate(model.factors)}
+    arrays |= {"core": model.core, "affine": volume.affine, "positions": volume.positions}
     arrays |= {"format_version": VERSION, "metadata": json.dumps(metadata.to_json(volume))}
     progress(0.0)
     with path.open("wb") as file:

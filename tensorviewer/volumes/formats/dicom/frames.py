@@ -11,12 +11,12 @@ import numpy as np
 import pydicom
 from pydicom import Dataset, uid
 
+from tensorviewer.arrays import Array
 from tensorviewer.volumes import geometry, limits
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import cause_of
 from tensorviewer.volumes.formats.dicom import tags
 from tensorviewer.volumes.formats.dicom.files import File
-from tensorviewer.volumes.geometry import Array
 
 _PIXEL_KEYWORDS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
 _NOT_SCANS = {"RTDOSE", "RTSTRUCT", "RTPLAN", "SEG", "SR", "PR", "KO", "DOC", "REG"}

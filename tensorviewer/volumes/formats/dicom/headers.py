@@ -14,6 +14,7 @@ from tensorviewer.volumes import geometry
 from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.formats.dicom.outline import IDENTITY
+from tensorviewer.volumes.formats.dicom.provenance import source_frames
 from tensorviewer.volumes.volume import Volume
 
 _CLASSIC = (uid.CTImageStorage, uid.MRImageStorage, uid.PositronEmissionTomographyImageStorage)
@@ -63,7 +64,8 @@ def decimal(value: float) -> str:
 class SeriesHeaders:
     def __init__(self, volume: Volume) -> None:
         self._volume = volume
-        first = volume._frames[0].image.header if volume._frames else Dataset()
+        self._frames = source_frames(volume)
+        first = self._frames[0].image.header if self._frames else Dataset()
         self._copies_source = tags.text(first, "SOPClassUID") in _CLASSIC
         by_modality = {"CT": uid.CTImageStorage, "MR": uid.MRImageStorage}
         self.sop_class = (
@@ -86,7 +88,7 @@ class SeriesHeaders:
     def header(self, index: int) -> Dataset:
         """For the image at `index` in storage order, all but its pixels and rescale."""
         volume = self._volume
-        frame = volume._frames[index] if volume._frames else None
+        frame = self._frames[index] if self._frames else None
         time, place = divmod(index, volume.shape[-3])
         header = _clean_copy(frame.image.header) if frame and self._copies_source else _dataset(self._blank)
         values = {
@@ -121,9 +123,9 @@ def _dataset(values: dict[str, Any]) -> Dataset:
 
 def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
     now = datetime.datetime.now()
-    told = [step.description for step in volume.derivations if step.description]
-    label = told[-1].partition(";")[0] if told else "copy"
-    history = [tags.text(first, "DerivationDescription"), *(told or ["copied without approximation"])]
+    descriptions = [step.description for step in volume.derivations if step.description]
+    label = descriptions[-1].partition(";")[0] if descriptions else "copy"
+    history = [tags.text(first, "DerivationDescription"), *(descriptions or ["copied without approximation"])]
     history += ["geometry assumed"] if volume.geometry_assumed else []
     room = 64 - len(label) - len(" []")
     short_description = volume.description.replace("\\", "/").encode()[: max(0, room)].decode(errors="ignore")

@@ -2,16 +2,16 @@
 
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydicom import Dataset
 
+from tensorviewer.arrays import Array, Voxels
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.formats.dicom import tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
+from tensorviewer.volumes.formats.dicom.provenance import SourceImages
 from tensorviewer.volumes.formats.dicom.stacks import directions_of
-from tensorviewer.volumes.geometry import Array
 from tensorviewer.volumes.volume import Derivation, Volume
 
 IDENTITY = (
@@ -30,7 +30,7 @@ IDENTITY = (
 )
 
 
-def outline_of(frames: list[Frame], source: Any, path: Path) -> Volume:
+def outline_of(frames: list[Frame], source: Voxels, path: Path) -> Volume:
     """`frames` are in storage order, and `source` reads them."""
     first_time = frames[: source.shape[-3]]
     header, middle = frames[0].image.header, first_time[len(first_time) // 2]
@@ -75,7 +75,7 @@ def outline_of(frames: list[Frame], source: Any, path: Path) -> Volume:
         identity={keyword: value for keyword in IDENTITY if (value := tags.text(header, keyword))},
         path=path,
         slice_positions=positions,
-        _frames=frames,
+        provenance=SourceImages(frames),
     )
 
 

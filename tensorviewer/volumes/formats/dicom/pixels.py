@@ -4,10 +4,10 @@ import numpy as np
 import pydicom
 from pydicom.pixels import apply_modality_lut
 
+from tensorviewer.arrays import Array
 from tensorviewer.volumes.errors import VolumeError, cause_of
 from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, codecs, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
-from tensorviewer.volumes.geometry import Array
 
 AIR = -1000.0
 _LOWEST_REAL = -1024.0

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydicom import uid
 
+from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
 from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import limits
@@ -17,25 +19,26 @@ from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.formats.dicom import files, pixels, stacks, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame, read_frames
 from tensorviewer.volumes.formats.dicom.outline import outline_of
+from tensorviewer.volumes.formats.dicom.provenance import source_frames
 from tensorviewer.volumes.volume import Volume
 
 _NAMED_IN_A_NOTE = 5
 
 
 class _FramesSource(Source):
-    def __init__(self, path: Path, frames: list[Frame], times: int, fill_padding: bool = False) -> None:
+    def __init__(self, path: Path, frames: Sequence[Frame], times: int, fill_padding: bool = False) -> None:
         layout = frames[0].image.layout
         shape = (times, len(frames) // times, layout["rows"], layout["columns"])
         is_wide = layout["bits_stored"] > (24 if layout["pixel_keyword"] == "PixelData" else 32)
         super().__init__(path, shape[times == 1 :], np.dtype(np.float64 if is_wide else np.float32))
-        self.frames, self.times, self._fill_padding = frames, times, fill_padding
+        self._frames, self._fill_padding = frames, fill_padding
 
     def _read(self, spans: tuple[slice, ...]) -> Any:
-        numbers = np.arange(len(self.frames)).reshape(self.shape[:-2])[spans[:-2]].ravel()
+        numbers = np.arange(len(self._frames)).reshape(self.shape[:-2])[spans[:-2]].ravel()
         image = np.empty(self.shape[-2:], self.dtype)
         block = np.empty((len(numbers), *image[spans[-2:]].shape), self.dtype)
         for at, number in enumerate(numbers):
-            pixels.read_into(self.frames[number], image, self._fill_padding)
+            pixels.read_into(self._frames[number], image, self._fill_padding)
             block[at] = image[spans[-2:]]
         return block
 
@@ -134,7 +137,8 @@ def _entry(frames: list[Frame], times: int, path: Path, damage: list[str]) -> En
 
 
 def _read(outline: Volume, options: ReadOptions, path: Path, damage: list[str]) -> Volume:
-    frames, times = outline.data.frames, outline.data.times
+    frames = source_frames(outline)
+    times = len(frames) // outline.shape[-3]
     fill_padding = outline.modality == "CT" and not options.keep_padding
     if stays_on_disk(outline, options.lazy):
         note = ["Any padding outside the scan circle is filled with air."] if fill_padding else []
@@ -163,7 +167,7 @@ def _read(outline: Volume, options: ReadOptions, path: Path, damage: list[str]) 
 
 
 def _decode_all(
-    frames: list[Frame], data: Any, fill_padding: bool, progress: Progress
+    frames: Sequence[Frame], data: Array, fill_padding: bool, progress: Progress
 ) -> list[int | VolumeError]:
     """For each frame, how much of it was padding, or why it failed."""
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.formats.dicom import tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
-from tensorviewer.volumes.geometry import Array
 
 Stack = list[list[Frame]]
 """For each time, the frames in ascending order along their normal."""

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 from pydicom import Dataset, uid
 
+from tensorviewer.arrays import Array, ValueRange
 from tensorviewer.progress import Progress, portion
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import require_finite
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID
 from tensorviewer.volumes.formats.dicom.headers import SeriesHeaders, decimal
-from tensorviewer.volumes.geometry import Array
+from tensorviewer.volumes.formats.dicom.provenance import source_frames
 from tensorviewer.volumes.volume import Volume
 
 _LARGEST = 32767
@@ -77,19 +78,12 @@ def write(volume: Volume, folder: Path, progress: Progress) -> None:
 
 
 def _series_rescale(volume: Volume, progress: Progress) -> _Rescale:
-    lowest, highest, is_whole = np.inf, -np.inf, True
-    for key in volume.slab_keys(progress):
-        slab = volume.read(key)
-        extremes = np.array([slab.min(), slab.max()], np.float64)
-        require_finite(extremes, "The volume")
-        lowest, highest = min(lowest, extremes[0]), max(highest, extremes[1])
-        is_whole = is_whole and np.array_equal(slab, np.rint(slab))
+    values = ValueRange.of(map(volume.read, volume.slab_keys(progress)))
+    require_finite(np.array([values.lowest, values.highest]), "The volume")
     # An approximation of whole numbers goes back to whole numbers, which every viewer reads rightly.
-    was_whole = volume.units == "HU" or (
-        bool(volume._frames) and all(frame.slope == 1 for frame in volume._frames)
-    )
-    is_rounded = bool(volume.derivations) and was_whole and highest - lowest > 100
-    return _Rescale.holding(float(lowest), float(highest), is_whole or is_rounded)
+    was_whole = volume.units == "HU" or {frame.slope for frame in source_frames(volume)} == {1}
+    is_rounded = bool(volume.derivations) and was_whole and values.highest - values.lowest > 100
+    return _Rescale.holding(values.lowest, values.highest, values.is_whole or is_rounded)
 
 
 def _set_pixels(header: Dataset, image: Array, rescale: _Rescale, volume: Volume) -> None:
