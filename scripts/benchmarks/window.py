@@ -102,9 +102,9 @@ def main(scratch: Path) -> None:
     assert session.rank == RANK
     window.sidebar.run()
     bench.settle("solving and measuring")
-    Export(session.scan, session.shown, scratch / "out").start(session)
+    Export(session.shown.as_volume(session.scan.volume), scratch / "out").start(session)
     bench.settle("exporting")
-    Export(session.scan, session.shown, scratch / "cancelled").start(session)
+    Export(session.shown.as_volume(session.scan.volume), scratch / "cancelled").start(session)
     bench.cancel("exporting", 0.7)
 
     for plane in reversed(Plane):

@@ -18,11 +18,10 @@ from tensorviewer.app.model.opening import Choice, OpenRequest
 from tensorviewer.app.pictures import save_png
 from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs import reports
+from tensorviewer.volumes.formats import table
 
 if TYPE_CHECKING:
     from tensorviewer.app.window import MainWindow
-
-_SCANS = "All files (*);;Volumes (*.dcm *.zip *.nii *.nii.gz *.npy *.npz *.tvz *.tif *.tiff)"
 
 
 class Commands:
@@ -59,7 +58,10 @@ class Commands:
         self._ask_to_open("Open DICOM folder", QFileDialog.FileMode.Directory)
 
     def open_file(self) -> None:
-        self._ask_to_open("Open file", QFileDialog.FileMode.ExistingFile, _SCANS)
+        patterns = " ".join(f"*{ending}" for ending in table.file_endings())
+        self._ask_to_open(
+            "Open file", QFileDialog.FileMode.ExistingFile, f"All files (*);;Volumes ({patterns})"
+        )
 
     def choose(self, choice: Choice) -> None:
         dialog, opener = Chooser(self._window, choice), self._window.opener

@@ -18,7 +18,7 @@ from tensorviewer.app.model.opening import OpenRequest
 from tensorviewer.app.pictures import save_png
 from tensorviewer.app.window import MainWindow
 from tensorviewer.errors import TensorViewerError
-from tensorviewer.volumes.staging import check_target
+from tensorviewer.volumes import saving
 
 _SCREENSHOT_SIZE = (1440, 860)
 _REDRAW_MS = 200  # longer than any widget waits before it refreshes
@@ -86,7 +86,7 @@ def launch(request: OpenRequest | None, scheduler: str | None, screenshot: Path 
 def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
     if path.suffix.lower() != ".png":
         raise TensorViewerError(f"Cannot write {path}: a screenshot needs the ending .png.")
-    check_target(path, request.path, overwrite=True)
+    saving.check_file(path, source=request.path, overwrite=True)
     failures: list[str] = []
     window.session.failed.connect(failures.append)
     window.opener.choice_needed.connect(lambda choice: choice.listing.load())  # which says how to choose

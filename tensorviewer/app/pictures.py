@@ -5,12 +5,11 @@ from pathlib import Path
 from PyQt6.QtCore import QBuffer
 from PyQt6.QtWidgets import QWidget
 
-from tensorviewer.volumes.staging import staged
+from tensorviewer.volumes import saving
 
 
 def save_bytes(data: bytes, path: Path) -> None:
-    with staged(path, None, overwrite=True) as draft:
-        draft.write_bytes(data)
+    saving.save_file(data, path, overwrite=True)
 
 
 def save_png(widget: QWidget, path: Path) -> None:

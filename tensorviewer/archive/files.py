@@ -1,20 +1,13 @@
 """A .tvz in memory or on disk, as users handle it."""
 
-import math
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from tensorviewer.arrays import BYTES_PER_VOXEL
-from tensorviewer.codec import container
-from tensorviewer.codec.encoder import encode
-from tensorviewer.codec.errors import ArchiveError
-from tensorviewer.progress import Progress, portion, silent
-from tensorviewer.volumes import Derivation, Volume, limits, metadata, staging
-from tensorviewer.volumes.entry import Entry, ReadOptions
-from tensorviewer.volumes.errors import reading
+from tensorviewer.progress import Progress, silent
+from tensorviewer.volumes import Volume, VolumeError, saving
+from tensorviewer.volumes.formats import tvz
 from tensorviewer.volumes.loading import PathLike
 
 
@@ -31,19 +24,17 @@ class Compressed:
     _source: Path | None = field(repr=False)
 
     def decode(self, progress: Progress = silent) -> Volume:
-        entry = _entry(self.data, Path("compressed.tvz"))
-        return replace(entry.read(entry.outline, ReadOptions(False, False, progress)), path=self._source)
+        return replace(tvz.decode(self.data, progress), path=self._source)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         check_target(Path(path), self._source, overwrite)
-        with staging.staged(Path(path), self._source, overwrite) as draft:
-            draft.write_bytes(self.data)
+        saving.save_file(self.data, Path(path), source=self._source, overwrite=overwrite)
 
 
 def check_target(path: Path, source: Path | None, overwrite: bool) -> None:
     if path.suffix.lower() != ".tvz":
-        raise ArchiveError(f"Cannot write {path}: a compressed volume needs the ending .tvz.")
-    staging.check_target(path, source, overwrite)
+        raise VolumeError(f"Cannot write {path}: a compressed volume needs the ending .tvz.")
+    saving.check_file(path, source=source, overwrite=overwrite)
 
 
 def compress(
@@ -61,48 +52,19 @@ def compress(
     if path is not None:
         check_target(Path(path), volume.path, overwrite)
     began = time.perf_counter()
-    data = encode(volume, rmse, ratio, max_error, keep_identity, progress)
-    header = container.unpack(data, "the new file").header
-    seconds = time.perf_counter() - began
+    data = tvz.encode(
+        volume, rmse=rmse, ratio=ratio, max_error=max_error, keep_identity=keep_identity, progress=progress
+    )
+    reached_rmse, reached_max_error = tvz.stated_errors(data)
     result = Compressed(
-        data,
-        BYTES_PER_VOXEL * volume.size / len(data),
-        header["rmse"],
-        header["max_error"],
-        seconds,
-        keep_identity,
-        volume.path,
+        data=data,
+        ratio=BYTES_PER_VOXEL * volume.size / len(data),
+        rmse=reached_rmse,
+        max_error=reached_max_error,
+        seconds=time.perf_counter() - began,
+        keeps_identity=keep_identity,
+        _source=volume.path,
     )
     if path is not None:
         result.save(path, overwrite=overwrite)
     return result
-
-
-def describe(path: Path) -> Entry:
-    """The reader that `volumes.load` uses for the ending .tvz."""
-    with path.open("rb") as file:
-        container.section_lengths(file.read(container.PREFIX_BYTES), path.stat().st_size, path)
-    limits.require_memory(path.stat().st_size, path)
-    return _entry(path.read_bytes(), path)
-
-
-def _entry(data: bytes, path: Path) -> Entry:
-    with reading(path):
-        unpacked = container.unpack(data, path)
-        header, shape = unpacked.header, tuple(unpacked.header["shape"])
-        fields = header["volume"]
-        told = (
-            f"tvz; RMSE {header['rmse']:.4g} {fields['units']}".strip()
-            + f", at most {header['max_error']:.4g}"
-        )
-        step = Derivation("TVZ", BYTES_PER_VOXEL * math.prod(shape) / len(data), told)
-        fields["derivations"].append(vars(step))
-        outline = metadata.from_json(fields, np.broadcast_to(unpacked.values.dtype.type(0), shape), path)
-
-    def read(outline: Volume, options: ReadOptions) -> Volume:
-        if options.lazy:
-            raise ArchiveError(f"{path} is decoded as a whole, so it cannot stay on disk.")
-        coded = unpacked.decode(portion(options.progress, 0, 0.6))
-        return replace(outline, data=coded.voxels(portion(options.progress, 0.6, 1)).reshape(shape))
-
-    return Entry(outline, read)

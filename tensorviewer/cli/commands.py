@@ -13,8 +13,10 @@ from tensorviewer.runs import quality, reports
 from tensorviewer.runs.race import Race
 from tensorviewer.runs.run import Run, rank_text, ratio_text, size_text
 from tensorviewer.solvers import Step, catalogue, checks
-from tensorviewer.volumes import Volume, saving, staging
+from tensorviewer.volumes import Volume, saving
 from tensorviewer.volumes.entry import Entry
+from tensorviewer.volumes.formats import table
+from tensorviewer.volumes.formats.format import Content, WriteOptions
 
 _SKIPPED_SHOWN = 20
 
@@ -45,20 +47,16 @@ def _load(arguments: Namespace) -> Volume:
     return volume
 
 
+def _write_options(arguments: Namespace) -> WriteOptions:
+    return WriteOptions(overwrite=arguments.overwrite, resample=arguments.resample)
+
+
 def _save(volume: Volume, arguments: Namespace) -> None:
     with progress_line("Writing") as progress:
-        volumes.save(
-            volume,
-            arguments.out,
-            overwrite=arguments.overwrite,
-            resample=arguments.resample,
-            progress=progress,
-        )
-    carries_identity = volume.identity and saving.is_dicom(arguments.out)
-    tell(
-        f"Wrote {arguments.out}"
-        + (", with the patient's identity from the source." if carries_identity else "")
-    )
+        saving.export(volume, arguments.out, _write_options(arguments), progress)
+    chosen, _ = table.writer_of(arguments.out)
+    warning = ", with the patient's identity from the source." if chosen.carries_identity(volume) else ""
+    tell(f"Wrote {arguments.out}{warning}")
 
 
 def info(arguments: Namespace) -> None:
@@ -119,7 +117,7 @@ def _tell_step(step: Step) -> None:
 def approximate(arguments: Namespace) -> None:
     race, volume = _race(arguments, [arguments.method]), _load(arguments)
     if arguments.out:
-        saving.check_export(volume, arguments.out, overwrite=arguments.overwrite, resample=arguments.resample)
+        saving.check_export(volume, arguments.out, _write_options(arguments), Content.TUCKER_MODEL)
     numbers = None if arguments.size is None else arguments.size // volume.data.dtype.itemsize
     with progress_line("Solving") as progress:
         result = solvers.approximate(
@@ -158,7 +156,7 @@ def compare(arguments: Namespace) -> None:
     targets = {arguments.csv: reports.table_rows, arguments.history_csv: reports.history_rows}
     targets.pop(None, None)
     for path in targets:
-        staging.check_target(path, arguments.path, arguments.overwrite)
+        saving.check_file(path, source=arguments.path, overwrite=arguments.overwrite)
     volume, runs = _load(arguments), []
     with progress_line("Solving") as progress:
         for run in race.run(volume.data, progress=progress):

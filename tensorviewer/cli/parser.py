@@ -9,6 +9,8 @@ import tensorviewer
 from tensorviewer.cli import commands
 from tensorviewer.solvers import METHODS, driver
 from tensorviewer.solvers.starts import STARTS
+from tensorviewer.volumes.formats import table
+from tensorviewer.volumes.formats.format import Content
 
 _COMMANDS = {
     "info": (commands.info, "list the volumes at a path, and what was skipped"),
@@ -17,7 +19,6 @@ _COMMANDS = {
     "compare": (commands.compare, "race methods from the same starts"),
     "compress": (commands.compress, "write a compact .tvz"),
 }
-_OUT_HELP = "a .npy, .npz (Tucker model), .nii, .nii.gz or .zarr; with no ending, a DICOM folder"
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
@@ -46,6 +47,10 @@ def _option(text: str) -> tuple[str, object]:
         else {"true": True, "false": False}.get(value.lower(), value)
     )
     return name.replace("-", "_"), parsed
+
+
+def _out_help(content: Content) -> str:
+    return f"its ending picks the format: {table.export_choices(content)}"
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -96,12 +101,12 @@ def _add_solving(parser: argparse.ArgumentParser) -> None:
 
 
 def _convert(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, metavar="OUT", help=_OUT_HELP.replace(" .npz (Tucker model),", ""))
+    parser.add_argument("out", type=Path, metavar="OUT", help=_out_help(Content.VOXELS))
     _add_writing(parser, resample=True)
 
 
 def _approximate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("out", type=Path, nargs="?", metavar="OUT", help=_OUT_HELP)
+    parser.add_argument("out", type=Path, nargs="?", metavar="OUT", help=_out_help(Content.TUCKER_MODEL))
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--rank", type=_rank, help="one number for each axis, or one for all")
     target.add_argument("--rmse", type=float, metavar="HU", help="the smallest ranks within this error")
@@ -159,7 +164,9 @@ def _window_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("path", nargs="?", type=Path, metavar="PATH", help="a scan to open")
+    source.add_argument(
+        "path", nargs="?", type=Path, metavar="PATH", help=f"a scan to open: {table.described()}"
+    )
     source.add_argument("--demo", action="store_true", help="open the synthetic demo scan")
     parser.add_argument(
         "--screenshot", type=Path, metavar="FILE.png", help="run amm, save the window, and exit"
@@ -180,7 +187,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         f"tensorviewer {name}", description=purpose, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "path", type=Path, metavar="PATH", help="a folder or file; the word demo gives the demo scan"
+        "path", type=Path, metavar="PATH", help=f"{table.described()}; the word demo gives the demo scan"
     )
     if name in _FLAGS:
         _FLAGS[name](parser)

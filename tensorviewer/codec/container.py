@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.arrays import Array
 from tensorviewer.codec import scan
 from tensorviewer.codec.bricks import OVERLAP, Axis, cores_shape
 from tensorviewer.codec.coded import Coded, Corrections, Values
 from tensorviewer.codec.entropy import Reader, Writer
-from tensorviewer.codec.errors import ArchiveError
+from tensorviewer.codec.errors import CodecError
 from tensorviewer.codec.quantiser import Quantiser
-from tensorviewer.progress import Progress
-from tensorviewer.volumes import limits
+from tensorviewer.progress import Progress, portion
 
 MAGIC = b"\x89TVZ\r\n\x1a\n"
 VERSION = 1
@@ -59,16 +59,16 @@ def pack(coded: Coded, payload: tuple[bytes, bytes], about: dict[str, Any]) -> b
 def section_lengths(prefix: bytes, size: int, name: object) -> list[int]:
     """Check a file's first bytes against its size."""
     if not prefix.startswith(MAGIC):
-        raise ArchiveError(f"{name} is not a .tvz file.")
+        raise CodecError(f"{name} is not a .tvz file.")
     if len(prefix) < _PREFIX.size:
-        raise ArchiveError(f"{name} is damaged: it is cut short.")
+        raise CodecError(f"{name} is damaged: it is cut short.")
     _, version, *lengths = _PREFIX.unpack_from(prefix)
     if version > VERSION:
-        raise ArchiveError(
+        raise CodecError(
             f"{name} has format version {version}, newer than this program reads ({VERSION}). Update it."
         )
     if (expected := _PREFIX.size + sum(lengths) + _CHECKSUM.size) != size:
-        raise ArchiveError(f"{name} is damaged: it has {size:,} bytes, and should have {expected:,}.")
+        raise CodecError(f"{name} is damaged: it has {size:,} bytes, and should have {expected:,}.")
     return lengths
 
 
@@ -81,7 +81,16 @@ class Unpacked:
     values: Values
     payload: tuple[bytes, bytes]
 
-    def decode(self, progress: Progress) -> Coded:
+    @property
+    def decoded_bytes(self) -> int:
+        """The memory that the voxels take, in whole bricks. Check it before decoding."""
+        return math.prod(cores_shape(self.axes)) * self.values.dtype.itemsize
+
+    def voxels(self, progress: Progress) -> Array:
+        coded = self._coded(portion(progress, 0, 0.6))
+        return coded.voxels(portion(progress, 0.6, 1)).reshape(self.header["shape"])
+
+    def _coded(self, progress: Progress) -> Coded:
         header, reader = self.header, Reader(*self.payload)
         levels = np.zeros(cores_shape(self.axes), np.int16 if header["level_bytes"] == 2 else np.int32)
         scan.code_levels(reader, levels, progress)
@@ -102,7 +111,7 @@ def unpack(data: bytes, name: object) -> Unpacked:
     header_length, words_length, _ = section_lengths(data, len(data), name)
     body = memoryview(data)[: -_CHECKSUM.size]
     if _CHECKSUM.pack(zlib.crc32(body)) != data[-_CHECKSUM.size :]:
-        raise ArchiveError(f"{name} is damaged: its checksum does not match.")
+        raise CodecError(f"{name} is damaged: its checksum does not match.")
     words_at = _PREFIX.size + header_length
     header = json.loads(zlib.decompressobj().decompress(body[_PREFIX.size : words_at], _LONGEST_HEADER))
     lengths = [1, *header["shape"]][-4:]
@@ -118,8 +127,7 @@ def unpack(data: bytes, name: object) -> Unpacked:
         and all(map(math.isfinite, numbers))
         and 0 <= header["corrections"] <= math.prod(lengths)
     ):
-        raise ArchiveError(f"{name} is damaged: its header is not valid.")
-    limits.require_memory(math.prod(cores_shape(axes)) * values.dtype.itemsize, f"Decoding {name}")
+        raise CodecError(f"{name} is damaged: its header is not valid.")
     return Unpacked(
         header, axes, values, (bytes(body[words_at:][:words_length]), bytes(body[words_at + words_length :]))
     )

@@ -1,24 +1,22 @@
-"""Compressing a volume to an error, a ratio or a bound on every voxel."""
+"""Compressing an array to an error, a ratio or a bound on every voxel."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tensorviewer.arrays import BYTES_PER_VOXEL, Array
+from tensorviewer.arrays import BYTES_PER_VOXEL, Array, ValueRange
 from tensorviewer.codec import bricks, container
 from tensorviewer.codec.coded import Coded, Corrections, Values
-from tensorviewer.codec.errors import ArchiveError
+from tensorviewer.codec.errors import CodecError
 from tensorviewer.codec.factors import learn_axes
 from tensorviewer.codec.quantiser import HIGHEST_LEVEL, Cores, Quantiser
 from tensorviewer.codec.search import Forecast, find_step
 from tensorviewer.progress import Progress, portion
 from tensorviewer.solvers import kernels
 from tensorviewer.threads import in_parallel
-from tensorviewer.volumes import Volume, metadata
-from tensorviewer.volumes.entry import require_finite
 
 # Correcting single voxels is dear, so a bound is cheapest to meet from an RMSE well below it.
 _BOUND_OVER_RMSE = 4.0
@@ -34,60 +32,67 @@ class _Trial:
     max_error: float
 
 
-def encode(
-    volume: Volume,
-    rmse: float | None,
-    ratio: float | None,
-    max_error: float | None,
-    keep_identity: bool,
-    progress: Progress,
-) -> bytes:
-    for name, value in (("RMSE", rmse), ("ratio", ratio), ("bound on the error", max_error)):
-        if value is not None and not 0 < value < math.inf:
-            raise ArchiveError(f"The {name} must be a positive number, not {value!r}.")
-    if (rmse and ratio) or not (rmse or ratio or max_error):
-        raise ArchiveError(
-            "Give either an RMSE or a ratio, a bound on every voxel's error, or one of them and a bound."
-        )
-    if volume.is_lazy:
-        raise ArchiveError(
-            "Compressing needs the whole volume in memory. Open it there, or export a crop and open that."
-        )
-    about = {"shape": volume.shape, "volume": metadata.to_json(volume, keep_identity=keep_identity)}
-    if max_error and not ratio:
-        rmse = min(rmse, max_error / _LEAST_BOUND_OVER_RMSE) if rmse else max_error / _BOUND_OVER_RMSE
-    encoder = _Encoder(volume, rmse, max_error, about, progress)
-    return encoder.at_rmse(rmse) if rmse else encoder.at_size(BYTES_PER_VOXEL * volume.size / (ratio or 1))
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """An RMSE or a ratio, a bound on every voxel's error, or one of the first two and a bound."""
+
+    rmse: float | None = None
+    ratio: float | None = None
+    max_error: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in (
+            ("RMSE", self.rmse),
+            ("ratio", self.ratio),
+            ("bound on the error", self.max_error),
+        ):
+            if value is not None and not 0 < value < math.inf:
+                raise CodecError(f"The {name} must be a positive number, not {value!r}.")
+        if (self.rmse and self.ratio) or not (self.rmse or self.ratio or self.max_error):
+            raise CodecError(
+                "Give either an RMSE or a ratio, a bound on every voxel's error, or one of them and a bound."
+            )
+
+
+def encode(voxels: Array, goal: Goal, about: dict[str, Any], progress: Progress) -> bytes:
+    """`voxels` has three or four axes. `about` goes into the header unread."""
+    rmse, bound = goal.rmse, goal.max_error
+    if bound and not goal.ratio:
+        rmse = min(rmse, bound / _LEAST_BOUND_OVER_RMSE) if rmse else bound / _BOUND_OVER_RMSE
+    encoder = _Encoder(voxels, rmse, bound, {"shape": voxels.shape, **about}, progress)
+    return (
+        encoder.at_rmse(rmse) if rmse else encoder.at_size(BYTES_PER_VOXEL * voxels.size / (goal.ratio or 1))
+    )
 
 
 def _survey(voxels: Array, progress: Progress) -> Values:
-    lowest, highest, whole = math.inf, -math.inf, True
-    for place in np.ndindex(voxels.shape[:2]):
-        progress(0.0)
-        image = voxels[place]
-        extremes = np.array([image.min(), image.max()])
-        require_finite(extremes, "The volume")
-        lowest, highest = min(lowest, float(extremes[0])), max(highest, float(extremes[1]))
-        whole = whole and np.array_equal(image, np.rint(image))
-    if max(-lowest, highest) > 1e30:
-        raise ArchiveError("The volume holds values above 1e30, which are too large to compress.")
-    return Values(voxels.dtype, lowest, highest, float(voxels.dtype.type((lowest + highest) / 2)), whole)
+    def images() -> Iterator[Array]:
+        for place in np.ndindex(voxels.shape[:2]):
+            progress(0.0)
+            yield voxels[place]
+
+    values = ValueRange.of(images())
+    if not values.is_finite:
+        raise CodecError("The volume holds NaN or infinite voxels. Replace them with numbers first.")
+    if max(-values.lowest, values.highest) > 1e30:
+        raise CodecError("The volume holds values above 1e30, which are too large to compress.")
+    centre = float(voxels.dtype.type((values.lowest + values.highest) / 2))
+    return Values(voxels.dtype, values.lowest, values.highest, centre, values.is_whole)
 
 
 class _Encoder:
     def __init__(
         self,
-        volume: Volume,
+        voxels: Array,
         rmse: float | None,
         bound: float | None,
         about: dict[str, Any],
         progress: Progress,
     ) -> None:
-        voxels = volume.read((slice(None),))
         voxels = voxels.astype(
             np.float64 if voxels.itemsize > 4 else np.result_type(voxels, np.float32), copy=False
         )
-        self._voxels = voxels.reshape(-1, *volume.shape[-3:])
+        self._voxels = voxels.reshape(-1, *voxels.shape[-3:])
         self._bound, self._about, self._progress, self._done = bound, about, progress, 0.0
         self._values = _survey(self._voxels, self._stage(0.02))
         reach = self._values.highest - self._values.lowest or 1.0
@@ -110,7 +115,7 @@ class _Encoder:
             lambda each: self._trial(each).rmse, self._forecast.rmse, target, self._guess, self._span, 0.6
         )
         if step is None:
-            raise ArchiveError(
+            raise CodecError(
                 f"An RMSE of {target:g} is finer than this volume can be coded. Export it without "
                 "loss instead."
             )
@@ -128,7 +133,7 @@ class _Encoder:
         step = find_step(size, self._forecast.nbytes, target, self._guess, self._span, -1.0)
         if step is None:
             most = BYTES_PER_VOXEL * self._voxels.size / min(map(len, files.values()))
-            raise ArchiveError(
+            raise CodecError(
                 f"This volume cannot be made that small: the highest ratio within reach is {most:.3g}."
             )
         return files[step]
@@ -195,7 +200,7 @@ class _Encoder:
 
         _, squared, worst, places, multiples = zip(*sorted(coded.map_images(compare, progress)), strict=True)
         if max(worst) > bound:
-            raise ArchiveError(
+            raise CodecError(
                 f"A bound of {bound:g} is finer than this volume's precision. Export it without loss instead."
             )
         corrections = Corrections(step, np.concatenate(places), np.concatenate(multiples))

@@ -11,7 +11,7 @@ import constriction
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec.errors import ArchiveError
+from tensorviewer.codec.errors import CodecError
 
 PRECISION = 1 << 24
 DIRECT = 16  # smaller magnitudes are their own symbol; a larger one gives its bit length and then its bits
@@ -143,7 +143,7 @@ class Reader(Coder):
     def bits(self, bits: Array) -> Array:
         start, self._at = self._at, self._at + len(bits)
         if self._at > 8 * len(self._plain):
-            raise ArchiveError("The .tvz is damaged: its data ends early.")
+            raise CodecError("The .tvz is damaged: its data ends early.")
         return np.unpackbits(self._plain[start // 8 : (self._at + 7) // 8])[start % 8 :][: len(bits)].view(
             bool
         )

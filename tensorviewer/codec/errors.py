@@ -1,7 +1,7 @@
-"""The archive's own error."""
+"""The codec's own error."""
 
-from tensorviewer.volumes import VolumeError
+from tensorviewer.errors import TensorViewerError
 
 
-class ArchiveError(VolumeError):
-    """A volume cannot be compressed as asked, or a .tvz cannot be read."""
+class CodecError(TensorViewerError):
+    """Voxels cannot be coded as asked, or bytes cannot be decoded."""

@@ -72,6 +72,10 @@ class Run:
         return f"{self.method} {rank_text(self.rank)}".strip()
 
     @property
+    def file_stem(self) -> str:
+        return "-".join([self.method, *map(str, self.rank)]) if self.rank else "compressed"
+
+    @property
     def ratio(self) -> float:
         return BYTES_PER_VOXEL * math.prod(self.voxels.shape) / self.nbytes
 

@@ -2,7 +2,8 @@
 
 from tensorviewer.errors import Cancelled
 from tensorviewer.volumes.errors import VolumeError
-from tensorviewer.volumes.loading import Listing, inspect, load
+from tensorviewer.volumes.listing import Listing
+from tensorviewer.volumes.loading import inspect, load
 from tensorviewer.volumes.phantom import demo
 from tensorviewer.volumes.saving import save
 from tensorviewer.volumes.volume import Derivation, Volume

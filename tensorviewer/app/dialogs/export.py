@@ -17,18 +17,10 @@ from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, label, row
 from tensorviewer.errors import TensorViewerError
-from tensorviewer.solvers import TuckerModel
+from tensorviewer.volumes import Volume
 from tensorviewer.volumes.errors import TargetExistsError, UnevenSlicesError
-
-_FORMATS = {
-    ".tvz": "Compact file (.tvz)",
-    "": "DICOM series (a new folder)",
-    ".nii.gz": "NIfTI (.nii.gz)",
-    ".nii": "NIfTI, not compressed (.nii)",
-    ".npy": "NumPy array (.npy)",
-    ".npz": "Tucker model (.npz)",
-    ".zarr": "Zarr (.zarr)",
-}
+from tensorviewer.volumes.formats import table
+from tensorviewer.volumes.formats.format import Content, Format, WriteOptions
 
 
 class ExportDialog(Dialog):
@@ -36,6 +28,7 @@ class ExportDialog(Dialog):
         assert session.scan is not None
         self._session, self._scan = session, session.scan
         self._runs = [session.shown, None] if session.shown else [None]
+        self._formats: dict[str, Format] = {}  # those on offer, by ending
         self.subject, self.format, self.name, self.folder = (
             QComboBox(),
             QComboBox(),
@@ -77,51 +70,43 @@ class ExportDialog(Dialog):
             self, "Export into", Path(self.folder.text()), lambda path: self.folder.setText(str(path)), mode
         )
 
+    @property
+    def _volume(self) -> Volume:
+        """What is to be exported."""
+        run = self._runs[self.subject.currentIndex()]
+        return run.as_volume(self._scan.volume) if run else self._scan.volume
+
     def _on_subject(self) -> None:
         run = self._runs[self.subject.currentIndex()]
-        offered = {
-            ".tvz": run in self._scan.archives,
-            ".npz": run is not None and isinstance(run.voxels, TuckerModel),
-        }
+        offered = table.writers(Content.of(self._volume.data))
+        offered.sort(key=lambda pair: pair[0].content is not Content.COMPRESSED)  # it was made to be saved
+        self._formats = {writer.ending: known for known, writer in offered}
         self.format.clear()
-        for ending, name in _FORMATS.items():
-            if offered.get(ending, True):
-                self.format.addItem(name, ending)
-        self.name.setText(
-            "-".join([run.method, *map(str, run.rank)])
-            if run and run.rank
-            else "compressed"
-            if run
-            else "original"
-        )
+        for _, writer in offered:
+            self.format.addItem(writer.label, writer.ending)
+        self.name.setText(run.file_stem if run else "original")
 
     def _on_target(self) -> None:
-        ending, run = self.format.currentData() or "", self._runs[self.subject.currentIndex()]
-        archive = self._scan.archives.get(run) if run and ending == ".tvz" else None
-        if self._scan.volume.identity and (not ending or (archive and archive.keeps_identity)):
+        chosen, volume = self._formats[self.format.currentData() or ""], self._volume
+        if chosen.carries_identity(volume):
             self.identity.setText(
                 "The patient's identity is carried over from the source. This export is not anonymous."
             )
         else:
             self.identity.setText("This export holds no patient identity.")
-        self.resample.setVisible(ending.startswith(".nii") and not self._scan.volume.is_even)
+        self.resample.setVisible(chosen.needs_resampling(volume))
         self.overwrite.setChecked(False)  # consent is for one target
         self.overwrite.hide()
         self.problem.hide()
 
     def accept(self) -> None:
         name, ending = self.name.text().strip(), self.format.currentData()
-        typed = next((each for each in _FORMATS if each and name.lower().endswith(each)), None)
-        if typed not in (None, ending) and (at := self.format.findData(typed)) >= 0:
+        typed = table.export_ending(name)
+        if typed not in ("", ending) and (at := self.format.findData(typed)) >= 0:
             self.format.setCurrentIndex(at)  # a typed ending says what is meant
         path = Path(self.folder.text().strip()).expanduser() / (name if typed else name + ending)
-        export = Export(
-            self._scan,
-            self._runs[self.subject.currentIndex()],
-            path,
-            self.overwrite.isChecked(),
-            self.resample.isChecked(),
-        )
+        options = WriteOptions(overwrite=self.overwrite.isChecked(), resample=self.resample.isChecked())
+        export = Export(self._volume, path, options)
         try:
             if not name:
                 raise TensorViewerError("Give the export a name.")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.jobs import Lane
-from tensorviewer.archive import Compressed
 from tensorviewer.arrays import Array
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
@@ -33,7 +32,6 @@ class Scan:
     whole: "Scan | None" = None  # what it was cropped from
     runs: dict[int, Run] = field(default_factory=dict)  # by number
     qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
-    archives: dict[Run, Compressed] = field(default_factory=dict)
     draft: Spectrum | None = None  # until the spectrum is complete
     spectrum: Spectrum | None = None
     spectrum_problem: str = ""
@@ -143,12 +141,10 @@ class Session(QObject):
             self.show(run)
         self.live_changed.emit()
 
-    def add_run(self, run: Run, archive: Compressed | None = None) -> None:
+    def add_run(self, run: Run) -> None:
         assert self.scan is not None
         self.scan.runs[self.scan.next_number] = run
         self.scan.next_number += 1
-        if archive is not None:
-            self.scan.archives[run] = archive
         is_following = self.live is None or self.shown is self.live
         self.live = None
         self.runs_changed.emit()
@@ -160,7 +156,6 @@ class Session(QObject):
         removed = [self.scan.runs.pop(number) for number in numbers]
         for run in removed:
             self.scan.qualities.pop(run, None)
-            self.scan.archives.pop(run, None)
         if self.reference in removed:
             self.reference = None
         if self.shown in removed:

@@ -11,6 +11,7 @@ from tensorviewer.progress import portion
 from tensorviewer.runs.race import Heat, Race
 from tensorviewer.runs.run import Run
 from tensorviewer.solvers import LiveStep, Step, kernels
+from tensorviewer.volumes.formats import tvz
 
 
 def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
@@ -83,7 +84,7 @@ def start_compression(
     if scan is None or session.is_solving:
         return
 
-    def work(job: Job) -> tuple[Run, archive.Compressed]:
+    def work(job: Job) -> Run:
         result = archive.compress(
             scan.volume,
             rmse=rmse,
@@ -92,14 +93,11 @@ def start_compression(
             keep_identity=keep_identity,
             progress=portion(job.progress, 0, 0.6),
         )
-        voxels = result.decode(
-            portion(job.progress, 0.6, 1)
-        ).data  # so that what is judged is the file itself
-        norms = (
-            math.sqrt(kernels.survey(each, None, voxels.dtype)[0]) for each in (voxels, scan.volume.data)
-        )
+        voxels = tvz.CompressedVoxels(result.data, keep_identity)
+        decoded = voxels.to_array(portion(job.progress, 0.6, 1))  # so that what is judged is the file itself
+        norms = (math.sqrt(kernels.energy(each)) for each in (decoded, scan.volume.read((slice(None),))))
         return Run(
             "tvz", (), voxels, len(result.data), result.rmse, next(norms), next(norms), seconds=result.seconds
-        ), result
+        )
 
-    session.computing.start(Job("Compressing", work, lambda outcome: session.add_run(*outcome)))
+    session.computing.start(Job("Compressing", work, session.add_run))

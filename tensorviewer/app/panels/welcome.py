@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QLabel, QWidget
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, column, label, row
+from tensorviewer.volumes.formats import table
 
 _QUESTION = "How much of a CT scan survives at low rank?"
 
@@ -29,7 +30,7 @@ class Welcome(QWidget):
         )
         above = [logo, label("tensorviewer", "title"), subtitle]
         below = [
-            label("Or drop a folder or file here: DICOM, zip, NIfTI, NumPy, .tvz, Zarr or TIFF.", "muted"),
+            label(f"Or drop a folder, zip or file here: {table.names()}.", "muted"),
             label("For research, not for diagnosis.", "muted"),
         ]
         for text in (*above, *below):

@@ -1,1 +1,1 @@
-"""One module or package for each format. `table.py` has a row for each, and `format.py` says what a row is."""
+"""One module or package for each format. `table.py` has a row for each; `format.py` says what a row is."""

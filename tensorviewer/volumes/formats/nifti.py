@@ -11,6 +11,7 @@ from tensorviewer.progress import Progress
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import Entry, ReadOptions, Source, read_volume
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Derivation, Volume
 
 _FLIP_WORLD = np.diag([-1.0, -1, 1, 1])
@@ -82,7 +83,9 @@ def _read_ascending(outline: Volume, options: ReadOptions) -> Volume:
     return replace(volume, affine=affine)
 
 
-def write(volume: Volume, path: Path, progress: Progress, *, compressed: bool = False) -> None:
+def write(
+    volume: Volume, path: Path, options: WriteOptions, progress: Progress, *, compressed: bool = False
+) -> None:
     import nibabel
 
     dtype = np.dtype(np.float64 if volume.data.dtype == np.float64 else np.float32)

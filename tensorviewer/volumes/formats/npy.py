@@ -8,6 +8,7 @@ import numpy as np
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import metadata
 from tensorviewer.volumes.entry import Entry, Source
+from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 
@@ -29,7 +30,7 @@ def describe(path: Path) -> Entry:
     return Entry(metadata.without_geometry(_NpySource(path), path))
 
 
-def write(volume: Volume, path: Path, progress: Progress) -> None:
+def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
     dtype = np.dtype(volume.data.dtype)
     with path.open("wb") as file:
         header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False, "shape": volume.shape}

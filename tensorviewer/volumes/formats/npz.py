@@ -12,6 +12,7 @@ from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits, metadata
 from tensorviewer.volumes.entry import Entry, Source
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 VERSION = 1
@@ -48,10 +49,8 @@ def describe(path: Path) -> Entry:
         return Entry(metadata.from_json(json.loads(str(stored["metadata"])), source, path))
 
 
-def write(volume: Volume, path: Path, progress: Progress) -> None:
-    model: Any = volume.data
-    if not hasattr(model, "factors"):
-        raise VolumeError("A .npz holds a Tucker model, and this is not one. Use .npy or .nii for voxels.")
+def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
+    model: Any = volume.data  # the row takes no other content
     arrays: dict[str, Any] = {f"factor_{mode}": factor for mode, factor in enumerate(model.factors)}
     arrays |= {"core": model.core, "affine": volume.affine, "positions": volume.positions}
     arrays |= {"format_version": VERSION, "metadata": json.dumps(metadata.to_json(volume))}

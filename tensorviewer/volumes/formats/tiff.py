@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from tensorviewer.progress import Progress
 from tensorviewer.volumes import metadata
 from tensorviewer.volumes.entry import Entry, Skipped, Source
-from tensorviewer.volumes.errors import VolumeError, import_large, reading
+from tensorviewer.volumes.errors import VolumeError, reading
+from tensorviewer.volumes.formats.format import Match
+from tensorviewer.volumes.listing import Listing
 
 ENDINGS = (".tif", ".tiff")
 
 
 def _open(path: Path) -> Any:
-    return import_large("tifffile", "Opening TIFF").TiffFile(path)
+    import tifffile
+
+    return tifffile.TiffFile(path)
 
 
 def _grey_series(file: Any, path: Path) -> Any:
@@ -70,21 +75,25 @@ def _number(path: Path) -> int:
     return int((re.findall(r"\d+", path.name) or [0])[-1])
 
 
-def files_in(folder: Path) -> list[Path]:
+def _files_in(folder: Path) -> list[Path]:
     return sorted(p for p in folder.iterdir() if p.suffix.lower() in ENDINGS and not p.name.startswith("."))
 
 
-def describe(path: Path) -> tuple[Entry, list[Skipped]]:
+def recognise(path: Path) -> Match:
+    return Match.MAYBE if path.is_dir() and _files_in(path) else Match.NO
+
+
+def find(path: Path, progress: Progress) -> Listing:
     """A folder gives its longest numbered run of files; one slice gives the run that it belongs to."""
     folder = path if path.is_dir() else path.parent
-    files = files_in(folder)
+    files = _files_in(folder)
     pattern = Counter(map(_pattern, files)).most_common(1)[0][0] if path.is_dir() else _pattern(path)
     stack = sorted((file for file in files if _pattern(file) == pattern), key=_number) or [path]
     first = _PagesSource(stack[0] if path.is_dir() else path)
     if first.shape[:-2] != (1,) and path.is_dir() and len(stack) > 1:
         raise VolumeError(f"{path} holds several TIFF files of many pages. Open one of them.")
     if first.shape[:-2] != (1,):
-        return Entry(metadata.without_geometry(first, path)), []
+        return Listing(path, [Entry(metadata.without_geometry(first, path))], [])
     volume = metadata.without_geometry(_FilesSource(folder, stack, first), folder)
     steps = np.diff([_number(file) for file in stack])
     if len(set(steps)) > 1:
@@ -93,4 +102,5 @@ def describe(path: Path) -> tuple[Entry, list[Skipped]]:
             volume, notes=(*volume.notes, f"The file numbers jump after {after}: a slice may be missing.")
         )
     others = sorted(set(files) - set(stack))
-    return Entry(volume), [Skipped(str(file), f"not named like the slices ({pattern})") for file in others]
+    skipped = [Skipped(str(file), f"not named like the slices ({pattern})") for file in others]
+    return Listing(path, [Entry(volume)], skipped)

@@ -9,7 +9,8 @@ import numpy as np
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import metadata
 from tensorviewer.volumes.entry import Entry, Source
-from tensorviewer.volumes.errors import VolumeError, import_large
+from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats.format import Match, WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 VERSION = 1
@@ -18,8 +19,9 @@ _CHUNK = (32, 256, 256)
 _MILLIMETRES = {"meter": 1e3, "centimeter": 10.0, "millimeter": 1.0, "micrometer": 1e-3, "nanometer": 1e-6}
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+def recognise(path: Path) -> Match:
+    is_zarr = any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    return Match.SURE if is_zarr else Match.NO
 
 
 def is_export(path: Path) -> bool:
@@ -40,8 +42,9 @@ class _ZarrSource(Source):
 
 
 def describe(path: Path) -> Entry:
-    zarr = import_large("zarr", "Opening Zarr")
-    node = zarr.open(str(path.absolute()), mode="r")
+    import zarr
+
+    node: Any = zarr.open(str(path.absolute()), mode="r")
     if isinstance(node, zarr.Group):
         return Entry(_from_group(node, path))
     if (fields := node.attrs.get(_ATTRIBUTE)) is None:
@@ -73,8 +76,9 @@ def _from_group(group: Any, path: Path) -> Volume:
     return replace(volume, affine=volume.affine * [*spacing, 1], notes=(note,))
 
 
-def write(volume: Volume, path: Path, progress: Progress) -> None:
-    zarr = import_large("zarr", "Writing Zarr")
+def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
+    import zarr
+
     *times, _, rows, columns = volume.shape
     depth = int(np.clip((1 << 26) // (rows * columns), 1, _CHUNK[0]))  # a slab of chunks must fit in memory
     array = zarr.create_array(

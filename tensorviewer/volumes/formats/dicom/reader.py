@@ -20,6 +20,7 @@ from tensorviewer.volumes.formats.dicom import files, pixels, stacks, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame, read_frames
 from tensorviewer.volumes.formats.dicom.outline import outline_of
 from tensorviewer.volumes.formats.dicom.provenance import source_frames
+from tensorviewer.volumes.listing import Listing
 from tensorviewer.volumes.volume import Volume
 
 _NAMED_IN_A_NOTE = 5
@@ -37,14 +38,14 @@ class _FramesSource(Source):
         numbers = np.arange(len(self._frames)).reshape(self.shape[:-2])[spans[:-2]].ravel()
         image = np.empty(self.shape[-2:], self.dtype)
         block = np.empty((len(numbers), *image[spans[-2:]].shape), self.dtype)
-        for at, number in enumerate(numbers):
+        for at, number in enumerate(numbers.tolist()):
             pixels.read_into(self._frames[number], image, self._fill_padding)
             block[at] = image[spans[-2:]]
         return block
 
 
-def find(path: Path, progress: Progress) -> tuple[list[Entry], list[Skipped], int | None]:
-    """The volumes, what was skipped, and the index of the volume that is plainly meant, if one is."""
+def find(path: Path, progress: Progress) -> Listing:
+    """The listing's default is the volume that is plainly meant, if one is."""
     limit, absolute = limits.memory_limit(), path.absolute()
     picked, found = None, list[files.File | Skipped]()
     if path.is_dir() or path.name.upper() == "DICOMDIR":  # a DICOMDIR may be stale, so only the files count
@@ -59,7 +60,7 @@ def find(path: Path, progress: Progress) -> tuple[list[Entry], list[Skipped], in
     elif zipfile.is_zipfile(path):
         picked, found = None, list(files.members(absolute))
     else:
-        raise VolumeError(f"Cannot open {path}: {own.reason}.")
+        return Listing(path, [], [own])
 
     frames, skipped = list[Frame](), list[Skipped]()
     for count, file in enumerate(found):
@@ -98,7 +99,7 @@ def find(path: Path, progress: Progress) -> tuple[list[Entry], list[Skipped], in
         candidates = [at for at, stack in enumerate(ordered) if len(stack[0]) > 1] or list(
             range(len(ordered))
         )
-    return entries, skipped + copies, candidates[0] if len(candidates) == 1 else None
+    return Listing(path, entries, skipped + copies, candidates[0] if len(candidates) == 1 else None)
 
 
 def _largest_first(stack: stacks.Stack) -> tuple[object, ...]:

@@ -15,6 +15,7 @@ from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID
 from tensorviewer.volumes.formats.dicom.headers import SeriesHeaders, decimal
 from tensorviewer.volumes.formats.dicom.provenance import source_frames
+from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 _LARGEST = 32767
@@ -49,7 +50,7 @@ def is_export(folder: Path) -> bool:
         return IMPLEMENTATION_UID.encode() in file.read(1024)
 
 
-def write(volume: Volume, folder: Path, progress: Progress) -> None:
+def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progress) -> None:
     rows, columns = (geometry.unit(volume.affine[:3, axis]) for axis in (1, 2))
     if abs(rows @ columns) > 10 * geometry.DIRECTION_TOLERANCE:
         raise VolumeError(

@@ -1,0 +1,132 @@
+"""Every format, once. Loading, saving, the dialogs, the help and the messages are fed from here."""
+
+from functools import partial
+from pathlib import Path
+
+from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError
+from tensorviewer.volumes.formats import nifti, npy, npz, tiff, tvz, zarr_store
+from tensorviewer.volumes.formats.dicom import reader as dicom_reader
+from tensorviewer.volumes.formats.dicom import writer as dicom_writer
+from tensorviewer.volumes.formats.format import (
+    Content,
+    Format,
+    Geometry,
+    Match,
+    Requirement,
+    Writer,
+    one_volume,
+)
+
+# Formats that are equally sure of a path are tried in this order.
+FORMATS = (
+    Format(
+        name="DICOM",
+        endings=(".dcm", ".zip"),
+        recognise=lambda _: Match.MAYBE,  # its files have any name, and lie at any depth
+        read=dicom_reader.find,
+        writers=(Writer("", "DICOM series (a new folder)", dicom_writer.write, dicom_writer.is_export),),
+        geometry=Geometry.EACH_SLICE,
+        keeps_identity=lambda _: True,
+    ),
+    Format(
+        name="NIfTI",
+        endings=(".nii", ".nii.gz"),
+        read=one_volume(nifti.describe),
+        writers=(
+            Writer(".nii.gz", "NIfTI (.nii.gz)", partial(nifti.write, compressed=True)),
+            Writer(".nii", "NIfTI, not compressed (.nii)", nifti.write),
+        ),
+        geometry=Geometry.EVEN_STEPS,
+    ),
+    Format(
+        name="NumPy",
+        endings=(".npy",),
+        read=one_volume(npy.describe),
+        writers=(Writer(".npy", "NumPy array (.npy)", npy.write),),
+    ),
+    Format(
+        name="Tucker model",
+        endings=(".npz",),
+        read=one_volume(npz.describe),
+        writers=(Writer(".npz", "Tucker model (.npz)", npz.write),),
+        geometry=Geometry.EACH_SLICE,
+        content=Content.TUCKER_MODEL,
+        refusal="a .npz holds a Tucker model, and this is not one. Use .npy or .nii for voxels",
+    ),
+    Format(
+        name="TVZ",
+        endings=(".tvz",),
+        read=one_volume(tvz.describe),
+        writers=(Writer(".tvz", "Compact file (.tvz)", tvz.write),),
+        geometry=Geometry.EACH_SLICE,
+        content=Content.COMPRESSED,
+        refusal="a .tvz is made by compress",
+        keeps_identity=tvz.keeps_identity,
+    ),
+    Format(
+        name="Zarr",
+        recognise=zarr_store.recognise,
+        read=one_volume(zarr_store.describe),
+        writers=(Writer(".zarr", "Zarr (.zarr)", zarr_store.write, zarr_store.is_export),),
+        geometry=Geometry.EACH_SLICE,
+        requires=Requirement("zarr", INSTALL_LARGE),
+    ),
+    Format(
+        name="TIFF",
+        endings=tiff.ENDINGS,
+        recognise=tiff.recognise,
+        read=tiff.find,
+        requires=Requirement("tifffile", INSTALL_LARGE),
+    ),
+)
+
+
+def readers_of(path: Path) -> list[Format]:
+    """The formats to try: those that are sure of the path, or else those that may hold it."""
+    matches = [(known, known.match(path)) for known in FORMATS]
+    surest = max(Match.MAYBE, *(match for _, match in matches))
+    return [known for known, match in matches if match is surest]
+
+
+def writers(content: Content | None = None) -> list[tuple[Format, Writer]]:
+    """All of them, or those that take this content."""
+    able = (known for known in FORMATS if content is None or known.takes(content))
+    return [(known, writer) for known in able for writer in known.writers]
+
+
+def export_ending(name: str) -> str:
+    """The longest ending of a writer that the name has; empty if it has none."""
+    return max((writer.ending for _, writer in writers() if name.lower().endswith(writer.ending)), key=len)
+
+
+def writer_of(path: Path) -> tuple[Format, Writer]:
+    ending = export_ending(path.name)
+    # "scan.mha" is a wish for a format; "rank.64" and "1.2.840" are names of folders.
+    if not ending and path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom") and not path.is_dir():
+        raise VolumeError(f"Cannot write {path}: the ending must be {export_choices(Content.TUCKER_MODEL)}.")
+    return next((known, writer) for known, writer in writers() if writer.ending == ending)
+
+
+def export_choices(content: Content) -> str:
+    """The endings that this content can be given, as part of a sentence."""
+    endings = ", ".join(writer.ending for _, writer in writers(content) if writer.ending)
+    unnamed = next(known for known, writer in writers() if not writer.ending)
+    return f"one of {endings}, or none for a {unnamed.name} folder"
+
+
+def file_endings() -> list[str]:
+    return [ending for known in FORMATS for ending in known.endings]
+
+
+def names() -> str:
+    """What can be opened, as part of a sentence."""
+    return _one_of([known.name for known in FORMATS])
+
+
+def described() -> str:
+    """Like `names`, with the endings."""
+    return _one_of([f"{known.name} ({', '.join(known.endings) or 'a folder'})" for known in FORMATS])
+
+
+def _one_of(choices: list[str]) -> str:
+    return f"{', '.join(choices[:-1])} or {choices[-1]}"
