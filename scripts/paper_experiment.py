@@ -20,6 +20,7 @@ from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs import reports
 from tensorviewer.runs.race import Race
 from tensorviewer.runs.remarks import core_rank
+from tensorviewer.runs.run import Context, run_in_turn
 
 SIZES = {"small": 8, "medium": 3, "full": 1}  # every so many voxels along each axis
 # A label, the method, and its options. The paper's own Newton-2 forms the Jacobian.
@@ -44,7 +45,7 @@ def experiment(data: np.ndarray, ranks: list[int], runs: int) -> Iterator[dict]:
                     continue
                 print(f"{size} {tensor.shape}, rank {rank}: {label}", file=sys.stderr)
                 race = Race([method], (rank,), repeats=runs, paper_protocol=True, options={method: options})
-                for run in race.run(tensor):
+                for run in run_in_turn(race.tasks(), volumes.Volume(tensor), Context()):
                     sweeps = sum(step.kind == "sweep" for step in run.history)
                     yield {
                         "size": size,

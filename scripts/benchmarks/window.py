@@ -14,8 +14,9 @@ from PyQt6.QtGui import QWheelEvent
 from tensorviewer.app.launch import make_application, make_window
 from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.planes import Plane
-from tensorviewer.app.model.solving import start_compression, start_race
+from tensorviewer.app.model.solving import start_race, start_tasks
 from tensorviewer.runs.race import Race
+from tensorviewer.runs.tasks.compress import Compress
 
 RANK = (64, 128, 128)
 ENDLESS = {"tolerance": 0, "max_iterations": 10**5}
@@ -132,7 +133,7 @@ def main(scratch: Path) -> None:
         start_race(session, Race([method], rank, repeats=50, settings=ENDLESS))
         judge(f"longest stall, ms, {method}", 1000 * bench.pause(3), most=50)
         bench.cancel(method, 0)
-    start_compression(session, rmse=10, ratio=None, max_error=None, keep_identity=False)
+    start_tasks(session, [Compress(rmse=10)], "Compressing")
     judge("longest stall, ms, compressing", 1000 * bench.pause(3), most=50)
     bench.cancel("compressing", 0)
 

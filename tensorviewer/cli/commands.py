@@ -4,19 +4,21 @@ import statistics
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from tensorviewer import solvers, volumes
+from tensorviewer import volumes
+from tensorviewer.archive import files as archive_files
 from tensorviewer.cli.output import progress_line, show, show_json, show_table, tell
 from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs import quality, reports
-from tensorviewer.runs.race import Race
-from tensorviewer.runs.run import Run, rank_text, ratio_text, size_text
-from tensorviewer.solvers import Step, catalogue, checks
+from tensorviewer.runs.race import Race, options_by_method
+from tensorviewer.runs.run import Context, Run, run_in_turn
+from tensorviewer.runs.tasks.compress import Compress
+from tensorviewer.runs.text import rank_text, ratio_text, size_text
+from tensorviewer.solvers import Model
 from tensorviewer.volumes import Volume, saving
 from tensorviewer.volumes.entry import Entry
 from tensorviewer.volumes.formats import table
-from tensorviewer.volumes.formats.format import Content, WriteOptions
+from tensorviewer.volumes.formats.format import WriteOptions
 
 _SKIPPED_SHOWN = 20
 
@@ -92,22 +94,24 @@ def convert(arguments: Namespace) -> None:
     _save(_load(arguments), arguments)
 
 
-def _race(arguments: Namespace, methods: Sequence[str], repeats: int = 1) -> Race:
-    options: dict[str, dict[str, Any]] = {method: {} for method in methods}
-    entries = [catalogue.find(method) for method in methods]
-    for name, value in arguments.option:
-        owners = [entry.name for entry in entries if any(option.name == name for option in entry.options)]
-        for method in owners or methods:  # with no owner, the check below names the options that there are
-            options[method][name] = value
-    for entry in entries:
-        checks.checked_options(entry, options[entry.name])
-    names = ("start", "max_iterations", "tolerance", "criterion", "scheduler")
-    settings = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    repeats = checks.whole_number("--runs", repeats, 1)
-    return Race(methods, arguments.rank, arguments.seed, repeats, arguments.paper, settings, options)
+def _race(arguments: Namespace, methods: Sequence[str], repeats: int = 1, **settings: object) -> Race:
+    if repeats < 1:
+        raise TensorViewerError(f"--runs must be a whole number of at least 1, not {repeats}.")
+    names = ("start", "max_iterations", "tolerance", "criterion")
+    return Race(
+        methods,
+        arguments.rank,
+        seed=arguments.seed,
+        repeats=repeats,
+        paper_protocol=arguments.paper,
+        settings=settings
+        | {name: value for name in names if (value := getattr(arguments, name)) is not None},
+        options=options_by_method(methods, arguments.option),
+    )
 
 
-def _tell_step(step: Step) -> None:
+def _tell_step(so_far: Run) -> None:
+    step = so_far.history[-1]
     tell(
         f"{step.seconds:8.3f} s  iteration {step.iteration:<3} {step.kind:7} HS norm "
         f"{step.hs_norm:<14.8g} RMSE {step.rmse:.6g}"
@@ -115,29 +119,19 @@ def _tell_step(step: Step) -> None:
 
 
 def approximate(arguments: Namespace) -> None:
-    race, volume = _race(arguments, [arguments.method]), _load(arguments)
+    (task,) = _race(arguments, [arguments.method], rmse=arguments.rmse, nbytes=arguments.size).tasks()
+    volume = _load(arguments)
     if arguments.out:
-        saving.check_export(volume, arguments.out, _write_options(arguments), Content.TUCKER_MODEL)
-    numbers = None if arguments.size is None else arguments.size // volume.data.dtype.itemsize
+        saving.check_export(volume, arguments.out, _write_options(arguments), task.content)
     with progress_line("Solving") as progress:
-        result = solvers.approximate(
-            volume.data,
-            arguments.rank,
-            arguments.method,
-            seed=arguments.seed,
-            callback=_tell_step,
-            rmse=arguments.rmse,
-            stored_numbers=numbers,
-            progress=progress,
-            **race.arguments(arguments.method),
+        run = task.run(
+            volume, Context(progress=progress, on_update=_tell_step, scheduler=arguments.scheduler)
         )
-        run = Run.of(result, volume.data, arguments.seed, progress)
     if arguments.out:
         _save(run.as_volume(volume), arguments)
     if arguments.json:
-        show_json(
-            reports.summary(run) | {"stored_numbers": result.model.stored_numbers, "remark": run.remark}
-        )
+        assert isinstance(run.voxels, Model)
+        show_json(reports.summary(run) | {"stored_numbers": run.voxels.stored_numbers, "remark": run.remark})
         return
     lowest, highest = quality.value_range(volume)
     show(f"{run.name}: {run.stop_reason} after {run.iterations} iteration(s) and {run.seconds:.2f} s")
@@ -153,13 +147,14 @@ def approximate(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     race = _race(arguments, arguments.methods, arguments.runs)
+    tasks = race.tasks()
     targets = {arguments.csv: reports.table_rows, arguments.history_csv: reports.history_rows}
     targets.pop(None, None)
     for path in targets:
         saving.check_file(path, source=arguments.path, overwrite=arguments.overwrite)
     volume, runs = _load(arguments), []
     with progress_line("Solving") as progress:
-        for run in race.run(volume.data, progress=progress):
+        for run in run_in_turn(tasks, volume, Context(progress=progress, scheduler=arguments.scheduler)):
             tell(f"{run.name}, seed {run.seed}: RMSE {run.rmse:.6g} in {run.seconds:.2f} s")
             runs.append(run)
     for path, rows_of in targets.items():
@@ -185,31 +180,26 @@ def compare(arguments: Namespace) -> None:
 
 
 def compress(arguments: Namespace) -> None:
-    from tensorviewer import archive
-
+    task = Compress(
+        rmse=arguments.rmse,
+        ratio=arguments.ratio,
+        max_error=arguments.max_error,
+        keep_identity=arguments.keep_identity,
+    )
     volume = _load(arguments)
+    archive_files.check_target(arguments.out, volume.path, arguments.overwrite)
     with progress_line("Compressing") as progress:
-        result = archive.compress(
-            volume,
-            arguments.out,
-            rmse=arguments.rmse,
-            ratio=arguments.ratio,
-            max_error=arguments.max_error,
-            keep_identity=arguments.keep_identity,
-            overwrite=arguments.overwrite,
-            progress=progress,
-        )
+        run = task.run(volume, Context(progress=progress, reads_voxels=False))
+    saving.export(run.as_volume(volume), arguments.out, WriteOptions(overwrite=arguments.overwrite))
     if arguments.json:
-        show_json(
-            {"bytes": len(result.data)}
-            | {key: getattr(result, key) for key in ("ratio", "rmse", "max_error", "seconds")}
-        )
+        figures = {key: getattr(run, key) for key in ("ratio", "rmse", "max_error", "seconds")}
+        show_json({"bytes": run.nbytes} | figures)
         return
     show(
-        f"{arguments.out}: {size_text(len(result.data))}, {ratio_text(result.ratio)} against 16-bit "
-        f"voxels, in {result.seconds:.1f} s"
+        f"{arguments.out}: {size_text(run.nbytes)}, {ratio_text(run.ratio)} against 16-bit "
+        f"voxels, in {run.seconds:.1f} s"
     )
-    show(f"RMSE {result.rmse:.4g}, largest error {result.max_error:.4g} {volume.units}".rstrip())
+    show(f"RMSE {run.rmse:.4g}, largest error {run.max_error:.4g} {volume.units}".rstrip())
 
 
 def window(arguments: Namespace) -> None:

@@ -1,1 +1,1 @@
-"""Quality figures and method comparisons, shared by the window and the command line. Internal."""
+"""Tasks, the runs that they give, and their figures: all that the front ends compute. Internal."""

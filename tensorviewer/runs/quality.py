@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from tensorviewer.arrays import Array, ValueRange
 from tensorviewer.progress import Progress, silent
+from tensorviewer.solvers.kernels import energy
 from tensorviewer.volumes import Volume
 
 _BODY_HU = -500
@@ -42,6 +43,16 @@ def usual_range(volume: Volume) -> tuple[float, float]:
     sample = [volume.read((*times, slices * sixth // 6))[::2, ::2] for sixth in range(1, 6)]
     lowest, highest = np.nan_to_num(np.percentile(sample, (0.1, 99.9)))
     return float(lowest), float(highest)
+
+
+def norms(original: Volume, other: Volume, progress: Progress = silent) -> tuple[float, float, float]:
+    """The HS norms of the original, of the other, and of their difference."""
+    energies = np.zeros(3)
+    for key in original.slab_keys(progress):
+        truth, guess = original.read(key), other.read(key)
+        energies += [energy(truth), energy(guess), energy(np.subtract(guess, truth, dtype=np.float64))]
+    first, second, difference = np.sqrt(energies).tolist()
+    return first, second, difference
 
 
 def psnr(rmse: float, span: float) -> float:

@@ -1,80 +1,52 @@
 """Several methods from the same starts, one after another, so that their timings can be compared."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from tensorviewer import solvers
 from tensorviewer.arrays import Array
-from tensorviewer.errors import Cancelled
-from tensorviewer.progress import Progress, silent
-from tensorviewer.runs.run import Run
-from tensorviewer.solvers import LiveStep, SolverError, Step
-
-
-@dataclass(frozen=True)
-class Heat:
-    """One method's turn."""
-
-    number: int
-    method: str
-    rank: tuple[int, ...]
-    seed: int
+from tensorviewer.runs.tasks.approximate import Approximate
+from tensorviewer.solvers import Step, catalogue
 
 
 @dataclass(frozen=True)
 class Race:
     methods: Sequence[str]
-    rank: tuple[int, ...]
+    rank: tuple[int, ...] | None
     seed: int = 0
     repeats: int = 1  # with seeds counting up from `seed`
     paper_protocol: bool = False
-    settings: Mapping[str, Any] = field(default_factory=dict)  # of `approximate`; they override the protocol
+    settings: Mapping[str, Any] = field(default_factory=dict)  # of `Approximate`; they override the protocol
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by method
 
-    def heats(self) -> list[Heat]:
-        turns = [(method, self.seed + repeat) for repeat in range(self.repeats) for method in self.methods]
-        return [Heat(number, method, self.rank, seed) for number, (method, seed) in enumerate(turns)]
+    def tasks(self) -> list[Approximate]:
+        """In the order in which they run: every method with the first seed, then with the next."""
+        seeds = range(self.seed, self.seed + self.repeats)
+        return [self._task(method, seed) for seed in seeds for method in self.methods]
 
-    def arguments(self, method: str) -> dict[str, Any]:
+    def _task(self, method: str, seed: int) -> Approximate:
         protocol = solvers.paper_protocol(method) if self.paper_protocol else {}
-        return {**protocol, **self.settings, **self.options.get(method, {})}
+        settings = {**protocol, **self.settings}
+        return Approximate(
+            method=method, rank=self.rank, seed=seed, options=self.options.get(method, {}), **settings
+        )
 
-    def check(self, tensor: Any) -> None:
-        """Refuse before the first method runs, and not after it."""
-        for method in self.methods:
-            if reason := solvers.why_not(method, tensor, self.rank, **self.options.get(method, {})):
-                raise SolverError(reason)
 
-    def run(
-        self,
-        tensor: Any,
-        on_step: Callable[[Heat, LiveStep], object] | None = None,
-        progress: Progress = silent,
-    ) -> Iterator[Run]:
-        """Yield each run as it ends. After a cancel, the best of the current one is the last."""
-        self.check(tensor)
-        for heat in self.heats():
-            callback = partial(on_step, heat) if on_step else None
-            result = solvers.approximate(
-                tensor,
-                self.rank,
-                heat.method,
-                seed=heat.seed,
-                callback=callback,
-                progress=progress,
-                **self.arguments(heat.method),
-            )
-            try:
-                run = Run.of(result, tensor, heat.seed, progress)
-            except Cancelled:
-                run = Run.of(replace(result, stop_reason="cancelled"), tensor, heat.seed)
-            yield run
-            if run.stop_reason == "cancelled":
-                return
+def options_by_method(
+    methods: Sequence[str], given: Iterable[tuple[str, object]]
+) -> dict[str, dict[str, Any]]:
+    """Hand each option to the methods that have it. If none has, all get it, and their tasks refuse it."""
+    options: dict[str, dict[str, Any]] = {method: {} for method in methods}
+    for name, value in given:
+        owners = [
+            each for each in methods if name in (option.name for option in catalogue.find(each).options)
+        ]
+        for method in owners or methods:
+            options[method][name] = value
+    return options
 
 
 def iteration_axis(history: Sequence[Step]) -> Array:

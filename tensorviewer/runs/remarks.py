@@ -1,10 +1,8 @@
 """What there is to say about results of special ranks (sub:singvten, sub:b222apr)."""
 
-from typing import Any
-
 import numpy as np
 
-from tensorviewer.arrays import Array
+from tensorviewer.arrays import Array, Voxels
 from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers import Result, TuckerModel
 from tensorviewer.solvers.checks import as_tensor, is_lazy
@@ -27,7 +25,7 @@ def core_rank(core: Array) -> int:
     return 2 if hyperdeterminant(core) > 0 else 3
 
 
-def singular_residual(tensor: Any, model: TuckerModel, progress: Progress = silent) -> float:
+def singular_residual(tensor: Voxels, model: TuckerModel, progress: Progress = silent) -> float:
     """How far a rank-one model is from a singular tuple: the largest |T x others - lambda u| / lambda."""
     point = Projection(as_tensor(tensor, progress), model.factors)
     value = point.excluding().dense().item()
@@ -37,7 +35,7 @@ def singular_residual(tensor: Any, model: TuckerModel, progress: Progress = sile
     return float(max(map(np.linalg.norm, gaps)) / abs(value)) if value else 0.0
 
 
-def remark(tensor: Any, result: Result, progress: Progress = silent) -> str:
+def remark(tensor: Voxels, result: Result, progress: Progress = silent) -> str:
     """A sentence for rank one and for rank (2,2,2); otherwise nothing."""
     model = result.model
     if not isinstance(model, TuckerModel):

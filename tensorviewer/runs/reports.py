@@ -1,11 +1,12 @@
 """Runs as CSV. Every cell is a number or one of our own words, so none holds identity or a formula."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tensorviewer.runs.run import Run
-from tensorviewer.volumes.staging import staged
+from tensorviewer.volumes import saving
 
 
 def summary(run: Run) -> dict[str, object]:
@@ -44,7 +45,8 @@ def history_rows(numbered: Iterable[tuple[int, Run]]) -> list[dict[str, object]]
 
 
 def write_csv(rows: Sequence[dict[str, object]], path: Path, overwrite: bool) -> None:
-    with staged(path, None, overwrite) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]) if rows else ["run"])
-        writer.writeheader()
-        writer.writerows(rows)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]) if rows else ["run"])
+    writer.writeheader()
+    writer.writerows(rows)
+    saving.save_file(text.getvalue().encode(), path, overwrite=overwrite)

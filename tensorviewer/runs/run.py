@@ -1,43 +1,70 @@
-"""A finished run, whichever method or codec made it, as the tables and exports see it."""
+"""A task describes work, and running it gives a run, which the views, tables and exports take."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
-from tensorviewer.arrays import BYTES_PER_VOXEL
+from tensorviewer.arrays import BYTES_PER_VOXEL, Voxels
+from tensorviewer.errors import TensorViewerError
 from tensorviewer.progress import Progress, silent
-from tensorviewer.runs.remarks import remark
-from tensorviewer.solvers import Result, Step
+from tensorviewer.runs.text import rank_text
+from tensorviewer.solvers import Spectrum, Step
 from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Derivation, Volume
+from tensorviewer.volumes.formats.format import Content
+
+PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table
 
 
-def rank_text(rank: Sequence[int]) -> str:
-    return ",".join(map(str, rank))
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """Where a task runs, and who watches. What decides the result belongs in the task instead."""
+
+    progress: Progress = silent
+    on_update: Callable[[Run], object] | None = None  # gets the run so far, after each step
+    scheduler: str | None = None  # a Dask cluster, for a volume on disk
+    spectrum: Spectrum | None = None  # of the volume, to save finding it again
+    reads_voxels: bool = True  # false where the result is only saved, so that a .tvz is not decoded
+
+    def spectrum_for(self, volume: Volume, rank: tuple[int, ...]) -> Spectrum:
+        if self.spectrum is not None and self.spectrum.covers(rank):
+            return self.spectrum
+        return Spectrum(volume.data, self.progress)
 
 
-def size_text(count: float) -> str:
-    for unit in ("B", "kB", "MB", "GB"):
-        if count < 999.5:
-            return f"{count:.3g} {unit}"
-        count /= 1000
-    return f"{count:.3g} TB"
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC):
+    """Work on a volume, with every setting. Its fields are plain values, so that it can be saved as JSON."""
+
+    kind: ClassVar[str]  # its name in JSON
+    derivation: ClassVar[str]  # the `Derivation.method` of its exports
+    stem: ClassVar[str] = "result"  # names the export of a run that has no rank
+    content: ClassVar[Content] = Content.VOXELS  # the form that its voxels can have
+
+    def why_not(self, volume: Volume) -> str | None:
+        """The reason that it would be refused, if that is known without reading voxels."""
+        return None
+
+    @abstractmethod
+    def run(self, volume: Volume, context: Context) -> Run:
+        """Do the work. `context.progress` may cancel it."""
 
 
-def ratio_text(ratio: float) -> str:
-    return f"{ratio:,.0f}:1" if ratio >= 100 else f"{ratio:.3g}:1"
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Run:
+    task: Task
     method: str
-    rank: tuple[int, ...]
-    voxels: Any  # a model or an array
+    rank: tuple[int, ...] = ()
+    voxels: Voxels
     nbytes: int
     rmse: float
     hs_norm: float
     input_hs_norm: float
+    max_error: float | None = None  # where the task has measured it
     iterations: int = 0
     seconds: float = 0.0
     stop_reason: str = "complete"
@@ -46,34 +73,13 @@ class Run:
     samples: Samples | None = None
     remark: str = ""
 
-    @classmethod
-    def of(cls, result: Result, tensor: Any, seed: int, progress: Progress = silent) -> "Run":
-        """Measure a result. A cancelled one takes its error from its history, to keep nobody waiting."""
-        cancelled = result.stop_reason == "cancelled"
-        return cls(
-            result.method,
-            result.rank,
-            result.model,
-            result.model.nbytes,
-            min(step.rmse for step in result.history) if cancelled else result.measure_rmse(progress),
-            result.hs_norm,
-            result.input_hs_norm,
-            result.iterations,
-            result.seconds,
-            result.stop_reason,
-            seed,
-            result.history,
-            result.samples,
-            "" if cancelled else remark(tensor, result, progress),
-        )
-
     @property
     def name(self) -> str:
         return f"{self.method} {rank_text(self.rank)}".strip()
 
     @property
     def file_stem(self) -> str:
-        return "-".join([self.method, *map(str, self.rank)]) if self.rank else "compressed"
+        return "-".join([self.method, *map(str, self.rank)]) if self.rank else self.task.stem
 
     @property
     def ratio(self) -> float:
@@ -87,5 +93,17 @@ class Run:
     def as_volume(self, original: Volume) -> Volume:
         """The reconstruction in the original's place, with how it came about."""
         made_by = f"{self.method} rank {rank_text(self.rank)}" if self.rank else self.method
-        told = f"{made_by}; RMSE {self.rmse:.4g} {original.units}".strip()
-        return original.derive(self.voxels, Derivation("LOW_RANK" if self.rank else "TVZ", self.ratio, told))
+        description = f"{made_by}; RMSE {self.rmse:.4g} {original.units}".strip()
+        return original.derive(self.voxels, Derivation(self.task.derivation, self.ratio, description))
+
+
+def run_in_turn(tasks: Sequence[Task], volume: Volume, context: Context) -> Iterator[Run]:
+    """Yield each run as it ends. After a cancel, the best of the current one is the last."""
+    for task in tasks:  # refuse before the first one runs, and not after it
+        if reason := task.why_not(volume):
+            raise TensorViewerError(reason)
+    for task in tasks:
+        run = task.run(volume, context)
+        yield run
+        if run.stop_reason == "cancelled":
+            return

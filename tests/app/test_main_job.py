@@ -10,7 +10,6 @@ from PyQt6.QtCore import QThread
 
 from tensorviewer import solvers, volumes
 from tensorviewer.app import system
-from tensorviewer.runs import race
 from tensorviewer.volumes.formats import npy
 from tests.support.person import Key, Modifier, picture
 from tests.support.series import make, pixels, read_with_simpleitk, write
@@ -117,7 +116,7 @@ def run_without_end(person):
 def test_cancel_keeps_the_best_result_and_the_solver_is_on_a_worker(person, voxels, monkeypatch):
     threads, approximate = [], solvers.approximate
     monkeypatch.setattr(
-        race.solvers,
+        solvers,
         "approximate",
         lambda *a, **k: threads.append(QThread.currentThread()) or approximate(*a, **k),
     )

@@ -8,6 +8,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 from tensorviewer import solvers, volumes
 from tensorviewer.runs import quality, remarks, reports
 from tensorviewer.runs.race import Race, iteration_axis
+from tensorviewer.runs.run import Context, run_in_turn
 from tests.support.tensors import low_rank, rmse
 
 
@@ -68,7 +69,9 @@ def test_rank_one_gives_the_spectral_norm_and_a_residual_that_tells_convergence(
 
 def test_a_race_gives_every_method_the_same_starts_and_its_csv_reads_back(tmp_path):
     race = Race(["amm", "mamm", "newton-2"], (3, 3, 3), seed=4, repeats=2, paper_protocol=True)
-    runs = list(race.run(low_rank((9, 8, 7), (4, 4, 4), noise=0.2)))
+    runs = list(
+        run_in_turn(race.tasks(), volumes.Volume(low_rank((9, 8, 7), (4, 4, 4), noise=0.2)), Context())
+    )
     assert [run.seed for run in runs] == [4, 4, 4, 5, 5, 5]
     assert len({run.history[0].hs_norm for run in runs}) == 2
     np.testing.assert_allclose(iteration_axis(runs[0].history)[:4], [0, 1 / 3, 2 / 3, 1])

@@ -6,14 +6,15 @@ import pydicom
 import pytest
 from pydicom import Dataset, uid
 
-from tensorviewer import solvers, volumes
-from tensorviewer.runs.run import Run
+from tensorviewer import volumes
+from tensorviewer.runs.run import Context
+from tensorviewer.runs.tasks.approximate import Approximate
 from tests.support import series
 from tests.support.series import make, pixels, places, true_places, write
 
 
 def approximated(volume, rank=3):
-    return Run.of(solvers.approximate(volume.data, rank), volume.data, 0).as_volume(volume)
+    return Approximate(rank=(rank,)).run(volume, Context()).as_volume(volume)
 
 
 def headers(folder):

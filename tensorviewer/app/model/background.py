@@ -6,9 +6,9 @@ It shares its lane with the solvers and gives way to them, so it never disturbs 
 from PyQt6.QtCore import QObject, QTimer
 
 from tensorviewer.app.model.jobs import Job
-from tensorviewer.app.model.session import PREVIEW, RUNNING, Scan, Session
+from tensorviewer.app.model.session import Scan, Session
 from tensorviewer.runs import quality
-from tensorviewer.runs.run import Run
+from tensorviewer.runs.run import PREVIEW, RUNNING, Run
 from tensorviewer.solvers import SolverError, Spectrum
 from tensorviewer.volumes import limits
 

@@ -1,13 +1,13 @@
 """Rank as a live control: one background HOSVD, and then every truncation at once."""
 
-import math
 from collections.abc import Callable
 
 from PyQt6.QtCore import QObject
 
 from tensorviewer.app.model.jobs import Job
-from tensorviewer.app.model.session import PREVIEW, Session
-from tensorviewer.runs.run import Run
+from tensorviewer.app.model.session import Session
+from tensorviewer.runs.run import PREVIEW, Context, Run
+from tensorviewer.runs.tasks.preview import Preview
 from tensorviewer.solvers import Spectrum
 
 
@@ -24,10 +24,7 @@ class LiveRank(QObject):
         session, scan = self._session, self._session.scan
         if scan is None or (spectrum := session.spectrum_for_rank()) is None:
             return None
-        model, rmse = spectrum.truncate(session.rank), spectrum.rmse(session.rank)
-        total = spectrum.input_hs_norm
-        kept = math.sqrt(max(0.0, total**2 - rmse**2 * scan.volume.size))
-        return Run("hosvd", session.rank, model, model.nbytes, rmse, kept, total, stop_reason=PREVIEW)
+        return Preview(rank=session.rank).run(scan.volume, Context(spectrum=spectrum))
 
     def _on_rank(self) -> None:
         self.preview = self._truncation()

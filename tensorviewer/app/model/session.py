@@ -8,10 +8,9 @@ from tensorviewer.app.model.jobs import Lane
 from tensorviewer.arrays import Array
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
-from tensorviewer.solvers import SolverError, Spectrum, checks
+from tensorviewer.runs.tasks.approximate import rank_problem
+from tensorviewer.solvers import Spectrum
 from tensorviewer.volumes import Listing, Volume
-
-PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table
 
 
 def sensible_rank(volume: Volume) -> tuple[int, ...]:
@@ -93,12 +92,7 @@ class Session(QObject):
         return f"#{number} {run.name}" if number else f"{run.name} ({run.stop_reason})"
 
     def rank_problem(self) -> str | None:
-        try:
-            if self.scan:
-                checks.ranks_by_mode(self.rank, self.scan.volume.shape)
-        except SolverError as error:
-            return str(error)
-        return None
+        return rank_problem(self.rank, self.scan.volume) if self.scan else None
 
     def spectrum_for_rank(self) -> Spectrum | None:
         """The spectrum, or its draft, if it reaches the rank that is set."""

@@ -1,68 +1,30 @@
-"""Running methods and the compressor on the open scan."""
+"""Running tasks on the open scan."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from tensorviewer import archive, solvers
 from tensorviewer.app.model.jobs import Job
-from tensorviewer.app.model.session import RUNNING, Session
-from tensorviewer.progress import portion
-from tensorviewer.runs.race import Heat, Race
-from tensorviewer.runs.run import Run
-from tensorviewer.solvers import LiveStep, Step, kernels
-from tensorviewer.volumes.formats import tvz
+from tensorviewer.app.model.session import Session
+from tensorviewer.runs.race import Race
+from tensorviewer.runs.run import Context, Task, run_in_turn
 
 
-def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
-    """Run those of the methods that fit. With `refine`, they start from the truncation at this rank."""
+def start_tasks(session: Session, tasks: Sequence[Task], label: str) -> None:
+    """Run them in turn on a worker. The view follows each, and each ends as a row of the table."""
     scan = session.scan
     if scan is None or session.is_solving:
         return
-    data = scan.volume.data
-    reasons = {
-        name: solvers.why_not(name, data, race.rank, **race.options.get(name, {})) for name in race.methods
-    }
-    settings = dict(race.settings)
-    if refine and (spectrum := session.spectrum_for_rank()):
-        settings["start"] = spectrum.start(race.rank)
-        for name in (name for name in reasons if not solvers.METHODS[name].takes_start):
-            reasons[name] = (
-                f"{name} takes no start, so it cannot refine. Tick an iterative method, such as amm."
-            )
-    fitting = [name for name, reason in reasons.items() if reason is None]
-    if not fitting:
-        session.failed.emit(
-            session.rank_problem() or next(filter(None, reasons.values()), "Tick a method first.")
-        )
-        return
-    if scan.volume.is_lazy and session.scheduler:
-        settings["scheduler"] = session.scheduler
-    race = replace(race, methods=fitting, settings=settings)
+    scheduler, spectrum = session.scheduler or None, session.spectrum_for_rank()
 
     def work(job: Job) -> None:
-        history: list[Step] = []
-
-        def on_step(heat: Heat, step: LiveStep) -> None:
-            history.append(step.without_model())
-            live = Run(
-                heat.method,
-                heat.rank,
-                step.model,
-                step.model.nbytes,
-                step.rmse,
-                step.hs_norm,
-                step.input_hs_norm,
-                step.iteration,
-                step.seconds,
-                RUNNING,
-                heat.seed,
-                tuple(history),
-            )
-            job.report(partial(session.set_live, live))
-
-        for run in race.run(data, on_step, job.progress):
-            history.clear()
+        context = Context(
+            progress=job.progress,
+            on_update=lambda so_far: job.report(partial(session.set_live, so_far)),
+            scheduler=scheduler,
+            spectrum=spectrum,
+        )
+        for run in run_in_turn(tasks, scan.volume, context):
             job.report(partial(session.add_run, run))
 
     def end() -> None:
@@ -71,33 +33,27 @@ def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
         elif job.cancelled and scan.next_number == first_number:
             session.announced.emit("Cancelled before the first result.")
 
-    first_number, turns = scan.next_number, len(race.heats())
-    job = Job(f"Running {fitting[0]}" if turns == 1 else f"Racing {turns} runs", work, on_end=end)
+    first_number = scan.next_number
+    job = Job(label, work, on_end=end)
     session.computing.start(job)
-    session.race_started.emit()
 
 
-def start_compression(
-    session: Session, *, rmse: float | None, ratio: float | None, max_error: float | None, keep_identity: bool
-) -> None:
+def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
+    """Run those of the methods that fit. With `refine`, they start from the preview."""
     scan = session.scan
     if scan is None or session.is_solving:
         return
-
-    def work(job: Job) -> Run:
-        result = archive.compress(
-            scan.volume,
-            rmse=rmse,
-            ratio=ratio,
-            max_error=max_error,
-            keep_identity=keep_identity,
-            progress=portion(job.progress, 0, 0.6),
-        )
-        voxels = tvz.CompressedVoxels(result.data, keep_identity)
-        decoded = voxels.to_array(portion(job.progress, 0.6, 1))  # so that what is judged is the file itself
-        norms = (math.sqrt(kernels.energy(each)) for each in (decoded, scan.volume.read((slice(None),))))
-        return Run(
-            "tvz", (), voxels, len(result.data), result.rmse, next(norms), next(norms), seconds=result.seconds
-        )
-
-    session.computing.start(Job("Compressing", work, session.add_run))
+    tasks = [
+        replace(task, refine=refine and session.spectrum_for_rank() is not None) for task in race.tasks()
+    ]
+    reasons = [task.why_not(scan.volume) for task in tasks]
+    fitting = [task for task, reason in zip(tasks, reasons, strict=True) if reason is None]
+    if not fitting:
+        session.failed.emit(session.rank_problem() or next(filter(None, reasons), "Tick a method first."))
+        return
+    start_tasks(
+        session,
+        fitting,
+        f"Running {fitting[0].method}" if len(fitting) == 1 else f"Racing {len(fitting)} runs",
+    )
+    session.race_started.emit()

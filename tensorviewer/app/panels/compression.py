@@ -3,8 +3,9 @@
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QWidget
 
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.solving import start_compression
+from tensorviewer.app.model.solving import start_tasks
 from tensorviewer.app.widgets import NumberBox, button, label
+from tensorviewer.runs.tasks.compress import Compress
 
 
 class CompressionPanel(QWidget):
@@ -46,10 +47,10 @@ class CompressionPanel(QWidget):
 
     def _start(self) -> None:
         by_ratio, target = self.kind.currentIndex() == 1, self.target.value()
-        start_compression(
-            self._session,
+        task = Compress(
             rmse=None if by_ratio else target,
             ratio=target if by_ratio else None,
             max_error=self.bound.value() if self.bounded.isChecked() else None,
             keep_identity=self.identity.isChecked(),
         )
+        start_tasks(self._session, [task], "Compressing")

@@ -7,7 +7,7 @@ from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Tool, View
 from tensorviewer.app.widgets import button, column, holding, label, number, on_any, row, shrinkable
 from tensorviewer.runs.quality import psnr
-from tensorviewer.runs.run import ratio_text, size_text
+from tensorviewer.runs.text import ratio_text, size_text
 
 _MEANINGS = {
     "RMSE": "Root mean square error against the original, over all voxels",

@@ -115,9 +115,9 @@ class OptionsPanel(QWidget):
         return Race(
             methods,
             rank,
-            self.seed.value(),
-            self.repeats.value(),
-            by_paper,
-            {} if by_paper else settings,
-            options,
+            seed=self.seed.value(),
+            repeats=self.repeats.value(),
+            paper_protocol=by_paper,
+            settings={} if by_paper else settings,
+            options=options,
         )

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
 from tensorviewer.app.model.live_rank import LiveRank
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import NumberBox, button, column, label, number, on_any, row, whole_box
-from tensorviewer.runs.run import size_text
+from tensorviewer.runs.text import size_text
 
 MODE_NAMES = ("Time", "Slices", "Rows", "Columns")
 _EXPLANATION = (

@@ -9,7 +9,8 @@ from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetI
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import on_any
-from tensorviewer.runs.run import Run, rank_text, size_text
+from tensorviewer.runs.run import Run
+from tensorviewer.runs.text import rank_text, size_text
 
 COLUMNS = ("#", "Method", "Rank", "HS norm", "RMSE", "Iter.", "Seconds", "Size", "Stopped")
 _REASONS = {"max_iterations": "at limit"}

@@ -1,0 +1,53 @@
+"""Compressing a volume to a .tvz, which stays in memory until the run is exported."""
+
+import math
+from dataclasses import dataclass
+
+from tensorviewer import archive
+from tensorviewer.progress import portion
+from tensorviewer.runs import quality
+from tensorviewer.runs.run import Context, Run, Task
+from tensorviewer.volumes import Volume
+from tensorviewer.volumes.formats.format import Content
+from tensorviewer.volumes.formats.tvz import CompressedVoxels
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compress(Task):
+    """As in `archive.compress`. Unless the context reads the voxels, the run's HS norms are NaN."""
+
+    kind = "compress"
+    derivation = "TVZ"
+    stem = "compressed"
+    content = Content.COMPRESSED
+
+    rmse: float | None = None
+    ratio: float | None = None
+    max_error: float | None = None
+    keep_identity: bool = False
+
+    def run(self, volume: Volume, context: Context) -> Run:
+        result = archive.compress(
+            volume,
+            rmse=self.rmse,
+            ratio=self.ratio,
+            max_error=self.max_error,
+            keep_identity=self.keep_identity,
+            progress=portion(context.progress, 0, 0.6 if context.reads_voxels else 1),
+        )
+        voxels = CompressedVoxels(result.data, self.keep_identity)
+        hs_norm = input_hs_norm = math.nan
+        if context.reads_voxels:  # decoded, so that what is judged is the file itself
+            decoded = volume.derive(voxels.to_array(portion(context.progress, 0.6, 0.95)))
+            input_hs_norm, hs_norm, _ = quality.norms(volume, decoded, portion(context.progress, 0.95, 1))
+        return Run(
+            task=self,
+            method="tvz",
+            voxels=voxels,
+            nbytes=len(result.data),
+            rmse=result.rmse,
+            hs_norm=hs_norm,
+            input_hs_norm=input_hs_norm,
+            max_error=result.max_error,
+            seconds=result.seconds,
+        )
