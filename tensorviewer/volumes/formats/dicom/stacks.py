@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -92,38 +92,97 @@ def _by_grid(frames: list[Frame]) -> list[list[Frame]]:
     return groups
 
 
-def _split(frames: list[Frame]) -> list[Stack]:
-    normal = np.cross(*directions_of(frames[0]))
-    height = {frame: float(normal @ frame.position) for frame in frames if frame.position is not None}
-    tolerance = _SAME_PLACE * min(frames[0].pixel_spacing or (1.0,))
-    ascending = sorted(frames, key=height.__getitem__)
-    for part in range(len(frames[0].variant)):
-        variants = _grouped(ascending, partial(_variant, part))
-        if min(map(len, variants)) > 1 and _any_overlap(variants, height, tolerance):
-            return [stack for variant in variants for stack in _split(variant)]
-    places = [[ascending[0]]]
-    for frame in ascending[1:]:
-        if height[frame] - height[places[-1][0]] > tolerance:
-            places.append([])
-        places[-1].append(frame)
-    for place in places:
-        place.sort(key=lambda frame: frame.moment)
-    if _is_time_series(places):
-        return [[list(time) for time in zip(*places, strict=True)]]
+class _Pile:
+    """Parallel frames of one series, measured along their normal."""
 
-    acquisitions = _grouped(ascending, lambda frame: frame.acquisition)
-    overlap = _any_overlap(acquisitions, height, tolerance)
-    is_simple = len(places) == len(frames)
-    if is_simple and len(acquisitions) == 1 and not _is_even(ascending):
-        passes = [sorted(run, key=height.__getitem__) for run in _passes(places)]
-        if all(len(run) > 2 and _is_even(run) for run in passes) and _any_overlap(passes, height, tolerance):
-            return [[run] for run in passes]
-    if is_simple and (not overlap or _is_one_interleaved_stack(ascending, acquisitions, height)):
-        return [[ascending]]
-    if len(acquisitions) > 1:
-        runs = _join_neighbours(acquisitions, height, tolerance)
-        return [stack for run in (runs if len(runs) > 1 else acquisitions) for stack in _split(run)]
-    return [[sorted(run, key=height.__getitem__)] for run in _passes(places)]
+    def __init__(self, frames: list[Frame]) -> None:
+        normal = np.cross(*directions_of(frames[0]))
+        self.height = {
+            frame: float(normal @ frame.position) for frame in frames if frame.position is not None
+        }
+        self.tolerance = _SAME_PLACE * min(frames[0].pixel_spacing or (1.0,))
+        self.ascending = self.in_order(frames)
+        self.acquisitions = _grouped(self.ascending, lambda frame: frame.acquisition)
+
+    @cached_property
+    def places(self) -> list[list[Frame]]:
+        """For each position, from the lowest up, its frames from the earliest on."""
+        places = [[self.ascending[0]]]
+        for frame in self.ascending[1:]:
+            if self.height[frame] - self.height[places[-1][0]] > self.tolerance:
+                places.append([])
+            places[-1].append(frame)
+        return [sorted(place, key=lambda frame: frame.moment) for place in places]
+
+    @cached_property
+    def passes(self) -> list[list[Frame]]:
+        return [self.in_order(run) for run in _passes(self.places)]
+
+    @property
+    def has_repeats(self) -> bool:
+        return len(self.places) < len(self.ascending)
+
+    def in_order(self, frames: list[Frame]) -> list[Frame]:
+        return sorted(frames, key=self.height.__getitem__)
+
+    def any_overlap(self, runs: list[list[Frame]]) -> bool:
+        spans = sorted((self.height[run[0]], self.height[run[-1]]) for run in runs)
+        return any(start < end + self.tolerance for (_, end), (start, _) in pairwise(spans))
+
+
+def _split(frames: list[Frame]) -> list[Stack]:
+    """The first rule that applies decides. One that does not gives no stacks."""
+    pile = _Pile(frames)
+    return (
+        _by_variant(pile)
+        or _as_time_series(pile)
+        or _by_offset_pass(pile)
+        or _as_one_stack(pile)
+        or _by_acquisition(pile)
+        or _by_pass(pile)
+    )
+
+
+def _by_variant(pile: _Pile) -> list[Stack]:
+    """Kernels, thicknesses, image types or frames of reference that cover the same ground are apart."""
+    for part in range(len(pile.ascending[0].variant)):
+        variants = _grouped(pile.ascending, partial(_variant, part))
+        if min(map(len, variants)) > 1 and pile.any_overlap(variants):
+            return [stack for variant in variants for stack in _split(variant)]
+    return []
+
+
+def _as_time_series(pile: _Pile) -> list[Stack]:
+    """Positions that all repeat alike are one 4-D volume."""
+    return [[list(time) for time in zip(*pile.places, strict=True)]] if _is_time_series(pile.places) else []
+
+
+def _by_offset_pass(pile: _Pile) -> list[Stack]:
+    """An uneven acquisition that is really several even passes over the same ground, a little apart."""
+    if pile.has_repeats or len(pile.acquisitions) > 1 or _is_even(pile.ascending):
+        return []
+    are_even = all(len(run) > 2 and _is_even(run) for run in pile.passes)
+    return _by_pass(pile) if are_even and pile.any_overlap(pile.passes) else []
+
+
+def _as_one_stack(pile: _Pile) -> list[Stack]:
+    """No position repeats, and the acquisitions follow each other or take turns."""
+    if pile.has_repeats or (pile.any_overlap(pile.acquisitions) and not _is_one_interleaved_stack(pile)):
+        return []
+    return [[pile.ascending]]
+
+
+def _by_acquisition(pile: _Pile) -> list[Stack]:
+    """Acquisitions are apart, unless one carries on from another."""
+    if len(pile.acquisitions) == 1:
+        return []
+    runs = _join_neighbours(pile)
+    return [stack for run in (runs if len(runs) > 1 else pile.acquisitions) for stack in _split(run)]
+
+
+def _by_pass(pile: _Pile) -> list[Stack]:
+    """Each pass of the table is a volume. This always applies."""
+    return [[run] for run in pile.passes]
 
 
 def _variant(part: int, frame: Frame) -> Hashable:
@@ -134,11 +193,6 @@ def _is_even(ascending: list[Frame]) -> bool:
     return geometry.is_even(np.array([frame.position for frame in ascending]))
 
 
-def _any_overlap(runs: list[list[Frame]], height: dict[Frame, float], tolerance: float) -> bool:
-    spans = sorted((height[run[0]], height[run[-1]]) for run in runs)
-    return any(start < end + tolerance for (_, end), (start, _) in pairwise(spans))
-
-
 def _is_time_series(places: list[list[Frame]]) -> bool:
     """Every position occurs equally often, and the repeats lie exactly on each other."""
     if len(places) < 2 or len(places[0]) < 2 or len({len(place) for place in places}) > 1:
@@ -147,28 +201,24 @@ def _is_time_series(places: list[list[Frame]]) -> bool:
     return bool(np.ptp(positions, axis=1).max() <= 0.5 * min(places[0][0].pixel_spacing or (1.0,)))
 
 
-def _is_one_interleaved_stack(
-    ascending: list[Frame], acquisitions: list[list[Frame]], height: dict[Frame, float]
-) -> bool:
+def _is_one_interleaved_stack(pile: _Pile) -> bool:
     """Acquisitions that take turns, and so fill one stack whose slices do not cut into each other."""
-    steps = np.diff([height[frame] for frame in ascending])
+    steps = np.diff([pile.height[frame] for frame in pile.ascending])
     usual = np.median(steps)
     on_one_grid = np.abs(steps / usual - np.maximum(1, np.rint(steps / usual))).max() < 0.1
-    own_steps = [height[b] - height[a] for run in acquisitions for a, b in pairwise(run)]
-    each_is_whole = np.median(own_steps) > 1.5 * usual and usual < 0.6 * (ascending[0].thickness or 0)
+    own_steps = [pile.height[b] - pile.height[a] for run in pile.acquisitions for a, b in pairwise(run)]
+    each_is_whole = np.median(own_steps) > 1.5 * usual and usual < 0.6 * (pile.ascending[0].thickness or 0)
     return bool(on_one_grid and not each_is_whole and np.mean(steps < 1.1 * usual) > 0.75)
 
 
-def _join_neighbours(
-    acquisitions: list[list[Frame]], height: dict[Frame, float], tolerance: float
-) -> list[list[Frame]]:
+def _join_neighbours(pile: _Pile) -> list[list[Frame]]:
     """Join the acquisitions that carry on, at the same step, where an earlier one has ended."""
     runs: list[list[Frame]] = []
-    for frames in acquisitions:
+    for frames in pile.acquisitions:
         for run in runs:
-            heights = np.array([height[frame] for frame in (*run[-2:], *frames[:2])])
+            heights = np.array([pile.height[frame] for frame in (*run[-2:], *frames[:2])])
             steps = np.diff(heights)
-            if steps.min() > tolerance and np.ptp(steps) < 0.1 * steps.min():
+            if steps.min() > pile.tolerance and np.ptp(steps) < 0.1 * steps.min():
                 run += frames
                 break
         else:
