@@ -1,22 +1,22 @@
 """The menus and the toolbar. Each action says when it is enabled and when it is ticked."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QObject, QSignalBlocker, Qt
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QComboBox, QMenu, QToolBar
+from PyQt6.QtWidgets import QComboBox, QMainWindow, QMenu, QToolBar, QWidget
 
+from tensorviewer.app.commands import Commands
 from tensorviewer.app.dialogs import information
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.view import DEFAULT, FULL_RANGE, PRESETS, Comparison, Tool
+from tensorviewer.app.panels.figures import FiguresPanel
+from tensorviewer.app.panels.runs import RunsTable
+from tensorviewer.app.panels.sidebar import Sidebar
+from tensorviewer.app.plots.base import Plot
 from tensorviewer.app.widgets import label, on_any
-
-if TYPE_CHECKING:
-    from tensorviewer.app.window import MainWindow
 
 _Test = Callable[[], object]
 _WINDOWS = (*PRESETS, FULL_RANGE, DEFAULT)
@@ -26,10 +26,25 @@ def _always() -> bool:
     return True
 
 
+@dataclass(frozen=True, kw_only=True)
+class Parts:
+    """The widgets that menu items act on."""
+
+    sidebar: Sidebar
+    table: RunsTable
+    figures: FiguresPanel
+    canvas: QWidget
+    current_plot: Callable[[], Plot]
+
+
 class Menus(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: QMainWindow, commands: Commands, parts: Parts) -> None:
         super().__init__(window)
-        self._window, self._session, self._view = window, window.session, window.view
+        self._window = window
+        self._commands = commands
+        self._parts = parts
+        self._session = commands.session
+        self._view = commands.view
         self.actions: dict[str, QAction] = {}  # by their text
         self._tests: list[tuple[QAction, _Test, _Test | None]] = []
         self.recent = QMenu("Open &recent", window)
@@ -48,14 +63,14 @@ class Menus(QObject):
             fill(menu)
         self.toolbar = self._toolbar()
         window.addToolBar(self.toolbar)
-        session = window.session
+        session = self._session
         on_any(
             self,
             self._refresh,
             session.activity_changed,
             session.shown_changed,
             session.quality_changed,
-            window.view.changed,
+            self._view.changed,
         )
         on_any(self, self._fill_references, session.runs_changed, session.shown_changed)
         self._refresh()
@@ -82,7 +97,7 @@ class Menus(QObject):
         return action
 
     def _file(self, menu: QMenu) -> None:
-        window, session, commands = self._window, self._session, self._window.commands
+        window, session, commands = self._window, self._session, self._commands
         add = partial(self._add, menu)
         add("&Open DICOM folder…", commands.open_folder, "Ctrl+O", _always).setIconText("Open")
         add("Open &file…", commands.open_file, "Ctrl+Shift+O", _always)
@@ -90,7 +105,7 @@ class Menus(QObject):
         add("Try the &demo scan", partial(commands.open, None), "", _always)
         add(
             "Choose another &volume…",
-            window.opener.choose_again,
+            self._commands.opener.choose_again,
             "",
             lambda: session.scan and session.scan.listing and session.scan.listing.entries[1:],
         )
@@ -111,20 +126,23 @@ class Menus(QObject):
         add("&About this scan", commands.details, "Ctrl+I").setMenuRole(QAction.MenuRole.NoRole)
         menu.addSeparator()
         add("&Export…", commands.export, "Ctrl+E Ctrl+S", lambda: session.scan and not session.exporting.job)
-        add("Save view as PNG…", commands.save_view, "Ctrl+Shift+S")
+        add("Save view as PNG…", partial(commands.save_view, self._parts.canvas), "Ctrl+Shift+S")
         for ending in ("png", "svg"):
-            add(f"Save plot as {ending.upper()}…", partial(commands.save_plot, ending))
+            add(f"Save plot as {ending.upper()}…", partial(self._save_plot, ending))
         add("Save table as CSV…", partial(commands.save_runs, histories=False), "", lambda: session.runs)
         add("Save histories as CSV…", partial(commands.save_runs, histories=True), "", lambda: session.runs)
         menu.addSeparator()
         add("&Quit", window.close, "Ctrl+Q", _always)
 
+    def _save_plot(self, ending: str) -> None:
+        self._commands.save_plot(self._parts.current_plot(), ending)
+
     def _run(self, menu: QMenu) -> None:
-        window, session, add = self._window, self._session, partial(self._add, menu)
-        add("&Run", window.sidebar.run, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
+        parts, session, add = self._parts, self._session, partial(self._add, menu)
+        add("&Run", parts.sidebar.run, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
         add(
             "Re&fine",
-            partial(window.sidebar.run, refine=True),
+            partial(parts.sidebar.run, refine=True),
             "Ctrl+Shift+Return",
             lambda: session.spectrum_for_rank() and not session.is_solving,
         )
@@ -136,12 +154,12 @@ class Menus(QObject):
         )
         menu.addSeparator()
         has_row = lambda: session.number_of(session.shown)  # noqa: E731
-        window.table.addActions(
+        parts.table.addActions(
             [
                 add(
                     "Compare &others with this run", lambda: session.compare_with(session.shown), "", has_row
                 ),
-                add("Re&move selected runs", window.table.remove_selected, "", has_row),
+                add("Re&move selected runs", parts.table.remove_selected, "", has_row),
                 add(
                     "Remove &all runs",
                     lambda: session.remove_runs(list(session.runs)),
@@ -198,14 +216,18 @@ class Menus(QObject):
         )
 
     def _tools(self, menu: QMenu) -> None:
-        window, session = self._window, self._session
+        parts, session = self._parts, self._session
         for tool, key in zip(Tool, "VBL", strict=True):
             self._choice(menu, tool.value, key, tool=tool)
         menu.addSeparator()
-        self._add(menu, "Jump to the worst voxel", window.figures.go_to_worst, "J", lambda: session.quality)
-        self._add(menu, "&Crop…", window.commands.crop, "Ctrl+K")
+        self._add(menu, "Jump to the worst voxel", parts.figures.go_to_worst, "J", lambda: session.quality)
+        self._add(menu, "&Crop…", self._commands.crop, "Ctrl+K")
         self._add(
-            menu, "&Undo crop", window.opener.undo_crop, "Ctrl+Z", lambda: session.scan and session.scan.whole
+            menu,
+            "&Undo crop",
+            self._commands.opener.undo_crop,
+            "Ctrl+Z",
+            lambda: session.scan and session.scan.whole,
         )
 
     def _help(self, menu: QMenu) -> None:
@@ -251,9 +273,9 @@ class Menus(QObject):
 
     def _fill_recent(self) -> None:
         self.recent.clear()
-        preferences = self._window.preferences
+        preferences = self._commands.preferences
         for path in preferences.recent:
-            self.recent.addAction(str(path).replace("&", "&&"), partial(self._window.commands.open, path))
+            self.recent.addAction(str(path).replace("&", "&&"), partial(self._commands.open, path))
         self.recent.addSeparator()
         self.recent.addAction("Clear the list", preferences.clear_recent)
 

@@ -7,7 +7,7 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from tensorviewer.app.commands import Commands
-from tensorviewer.app.menus import Menus
+from tensorviewer.app.menus import Menus, Parts
 from tensorviewer.app.model.background import Background
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.live_rank import LiveRank
@@ -49,7 +49,9 @@ class MainWindow(QMainWindow):
         view = self.view = View(session)
         images = self.images = Images(session, view)
         self.opener, self.live_rank, self.background = Opener(session), LiveRank(session), Background(session)
-        self.commands = Commands(self)
+        self.commands = Commands(
+            self, session=session, view=view, opener=self.opener, preferences=self.preferences
+        )
 
         self.welcome = Welcome(session, self.commands.open_folder, lambda: self.commands.open(None))
         self.sidebar, self.table, self.banner = (
@@ -68,7 +70,14 @@ class MainWindow(QMainWindow):
         }
         self.tabs, self.pages = QTabWidget(), QStackedWidget()
         self._lay_out()
-        self.menus = Menus(self)
+        parts = Parts(
+            sidebar=self.sidebar,
+            table=self.table,
+            figures=self.figures,
+            canvas=self.viewer.canvas,
+            current_plot=lambda: self.current_plot,
+        )
+        self.menus = Menus(self, self.commands, parts)
 
         self._last_drawing = view.drawing
         self.opener.choice_needed.connect(self.commands.choose)
