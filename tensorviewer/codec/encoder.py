@@ -76,6 +76,8 @@ def _survey(voxels: Array, progress: Progress) -> Values:
         raise CodecError("The volume holds NaN or infinite voxels. Replace them with numbers first.")
     if max(-values.lowest, values.highest) > 1e30:
         raise CodecError("The volume holds values above 1e30, which are too large to compress.")
+    if 0 < values.highest - values.lowest < 1e-30:
+        raise CodecError("The volume's values span less than 1e-30, which is too little to compress.")
     centre = float(voxels.dtype.type((values.lowest + values.highest) / 2))
     return Values(voxels.dtype, values.lowest, values.highest, centre, values.is_whole)
 
@@ -179,7 +181,7 @@ class _Encoder:
         """Rebuild the voxels exactly as a reader will, and correct those beyond the bound."""
         bound, step = self._bound or math.inf, 0.0
         if self._bound:
-            step = 2.0 * math.floor(bound) + 1 if self._values.whole else 1.9 * bound
+            step = 2.0 * math.floor(bound) + 1 if self._values.whole and bound < 1e6 else 1.9 * bound
 
         def compare(time: int, place: int, image: Array) -> tuple[int, float, float, Array, Array]:
             truth, rebuilt = self._voxels[time, place].ravel(), image.ravel()
@@ -192,7 +194,7 @@ class _Encoder:
             first = (time * self._voxels.shape[1] + place) * image.size
             return (
                 first,
-                kernels.quick_energy(error),
+                kernels.quick_energy(error / coded.quantiser.step),
                 max(error.max(), -error.min()),
                 first + beyond,
                 multiples,
@@ -206,6 +208,6 @@ class _Encoder:
         corrections = Corrections(step, np.concatenate(places), np.concatenate(multiples))
         return _Trial(
             replace(coded, corrections=corrections),
-            math.sqrt(sum(squared) / self._voxels.size),
+            coded.quantiser.step * math.sqrt(sum(squared) / self._voxels.size),
             float(max(worst)),
         )

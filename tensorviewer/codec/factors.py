@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tensorviewer.arrays import Array
 from tensorviewer.codec.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
 from tensorviewer.solvers import kernels
-from tensorviewer.solvers.tensor import Tensor
 
 _SPACE_EDGES = (12, 13, 11, 14, 10)  # best first
 _MIDDLE_EDGES = (8, 9, 10)
@@ -68,7 +67,7 @@ def _best_depth(voxels: Array, centre: float, axes: list[Axis], rough_step: floa
     candidates = [_lapped_axis(slices, _SPACE_EDGES), _lapped_axis(slices, _MIDDLE_EDGES)]
     candidates += [_cosine_axis(slices, _edge(slices, edges), 0) for edges in _SHALLOW_EDGES]
     tubes = _sample(voxels, centre, axes, whole_depth=True)
-    lines = np.moveaxis(tubes, 2, 0).reshape(slices, -1) / np.float32(_COST_SCALE * rough_step)
+    lines = np.moveaxis(tubes, 2, 0).reshape(slices, -1) / (_COST_SCALE * rough_step)
 
     def cost(axis: Axis) -> float:
         """Grows as bits and squared error together do."""
@@ -111,9 +110,10 @@ def _rotated(axis: Axis, bricks: Array, mode: int) -> Axis:
     """The constant column stays as it is, so that a uniform brick costs one number."""
     if axis.edge < 3:
         return axis
-    varying = Tensor(np.take(bricks, range(1, axis.edge), mode))
-    if varying.energy() == 0:
+    varying = np.moveaxis(bricks, mode, 0)[1:].reshape(axis.edge - 1, -1)
+    if not varying.any():
         return axis
+    varying = varying / np.abs(varying).max()  # so that no square overflows or vanishes
     factor = axis.factor.copy()
-    factor[:, 1:] = np.rint(factor[:, 1:] @ varying.leading(mode, axis.edge - 1))
+    factor[:, 1:] = np.rint(factor[:, 1:] @ np.linalg.eigh(varying @ varying.T)[1][:, ::-1])
     return replace(axis, factor=factor)

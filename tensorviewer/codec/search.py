@@ -33,9 +33,8 @@ class Forecast:
 
     def rmse(self, step: float) -> float:
         errors = self._levels(step).astype(self._entries.dtype)
-        errors *= step
-        errors -= self._entries
-        return math.sqrt(kernels.energy(errors) / errors.size)
+        errors -= self._entries / step
+        return step * math.sqrt(kernels.energy(errors) / errors.size)
 
     def nbytes(self, step: float) -> float:
         return 1000 + float(np.sum(4.5 + np.log2(np.abs(self._used(step)[0])))) / 8 / self._share

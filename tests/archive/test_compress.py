@@ -49,14 +49,21 @@ def test_any_shape_and_type_keeps_its_promises(shape, times, dtype, bound):
     assert np.abs(decoded.astype(np.float64) - data).max() <= (bound or np.inf)
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1e9])
-def test_any_scale(scale):
-    data = (smooth((20, 30, 40)) * scale).astype(np.float32)
-    assert (
-        0.98
-        <= rmse(archive.compress(volumes.Volume(data), rmse=5 * scale).decode().data, data) / (5 * scale)
-        <= 1
-    )
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("scale", "offset"), [(1e-27, 0), (1e-9, 0), (1e9, 0), (1e22, 0), (1e20, 1e25)])
+def test_any_scale_and_offset(scale, offset, dtype):
+    data = (smooth((50, 60, 40)) * scale + offset).astype(dtype)
+    result = archive.compress(volumes.Volume(data), rmse=5 * scale, max_error=15 * scale)
+    errors = (result.decode().data.astype(np.float64) - data) / scale
+    assert 0.98 * 5 <= rmse(errors, 0 * errors) <= 5
+    assert np.abs(errors).max() <= 15
+    assert result.rmse / scale == pytest.approx(rmse(errors, 0 * errors))
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-40, 1e35, 1e300])
+def test_values_beyond_its_reach_are_refused(scale):
+    with pytest.raises(volumes.VolumeError, match="to compress"):
+        archive.compress(volumes.Volume(smooth((9, 20, 20)) * scale), rmse=5 * scale)
 
 
 @pytest.mark.parametrize("value", [0, -1000, 0.25])
