@@ -7,7 +7,7 @@ from pathlib import Path
 from tensorviewer.arrays import BYTES_PER_VOXEL
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import Volume, VolumeError, saving
-from tensorviewer.volumes.formats import tvz
+from tensorviewer.volumes.formats import table, tvz
 from tensorviewer.volumes.loading import PathLike
 
 
@@ -49,6 +49,7 @@ def compress(
     progress: Progress = silent,
 ) -> Compressed:
     """Compress to an `rmse` or a `ratio`, with no voxel off by over `max_error`; save it to any `path`."""
+    table.writer_of(Path("any.tvz"))[0].require("Writing")
     if path is not None:
         check_target(Path(path), volume.path, overwrite)
     began = time.perf_counter()

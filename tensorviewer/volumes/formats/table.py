@@ -62,6 +62,7 @@ FORMATS = (
         content=Content.COMPRESSED,
         refusal="a .tvz is made by compress",
         keeps_identity=tvz.keeps_identity,
+        requires=tvz.REQUIRES,
     ),
     Format(
         name="Zarr",

@@ -17,9 +17,14 @@ from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import limits, metadata
 from tensorviewer.volumes.entry import Entry, ReadOptions
 from tensorviewer.volumes.errors import VolumeError, reading
-from tensorviewer.volumes.formats.format import WriteOptions
+from tensorviewer.volumes.formats.format import Requirement, WriteOptions
 from tensorviewer.volumes.volume import Derivation, Volume
 
+REQUIRES = Requirement(
+    "constriction",
+    "Try: pip install constriction. It is not built for every platform and version of Python; where it "
+    "is missing, export as .nii.gz or .zarr.",
+)
 _UNSAVED = Path("compressed.tvz")  # the name of bytes that are in no file yet
 
 
