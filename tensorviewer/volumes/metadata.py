@@ -8,6 +8,7 @@ import numpy as np
 
 from tensorviewer.arrays import Voxels
 from tensorviewer.volumes import geometry
+from tensorviewer.volumes.fourth_axis import FourthAxis
 from tensorviewer.volumes.volume import ASSUMED_NOTE, Derivation, Volume
 
 
@@ -25,6 +26,7 @@ def to_json(volume: Volume, *, keep_identity: bool = False) -> dict[str, Any]:
         "derivations": [asdict(step) for step in volume.derivations],
         "description": volume.description if keep_identity else "",
         "identity": dict(volume.identity) if keep_identity else {},
+        **({"fourth_axis": asdict(volume.fourth_axis)} if volume.fourth_axis else {}),
     }
 
 
@@ -37,6 +39,8 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
     notes = [f"Lossy: {step.description}." for step in steps if step.description]
     notes += [ASSUMED_NOTE] if fields["geometry_assumed"] else []
     notes += [] if positions is None else geometry.describe(affine, positions)
+    axis = FourthAxis.from_json(fields["fourth_axis"]) if fields.get("fourth_axis") else None
+    notes += axis.notes if axis else ()
     return Volume(
         data,
         affine,
@@ -51,6 +55,7 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
         identity={str(key): str(value) for key, value in fields["identity"].items()},
         path=path,
         slice_positions=positions,
+        fourth_axis=axis,
     )
 
 

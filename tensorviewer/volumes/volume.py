@@ -14,6 +14,7 @@ from tensorviewer.arrays import Array, Key, Voxels
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.fourth_axis import FourthAxis
 
 _SLAB_VOXELS = 1 << 22
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
@@ -64,6 +65,9 @@ class Volume:
     provenance: Provenance | None = field(default=None, repr=False)
     # Reads a lazy volume's planes without reading whole chunks.
     _source: Voxels | None = field(default=None, repr=False)
+    fourth_axis: FourthAxis | None = None  # None for a 3-D volume, and where the file says nothing
+    # True where the file has no value, so that `data` holds a stand-in. A numpy or Dask array.
+    missing: Voxels | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (3, 4) or 0 in self.shape:
@@ -77,6 +81,12 @@ class Volume:
             raise VolumeError(
                 f"The volume needs {self.shape[-3]} slice positions, in the order of its slices."
             )
+        if self.fourth_axis and (len(self.fourth_axis.values),) != self.shape[:-3]:
+            raise VolumeError(
+                f"A fourth axis of {len(self.fourth_axis.values)} values does not fit the shape {self.shape}."
+            )
+        if self.missing is not None and (self.missing.shape != self.shape or self.missing.dtype != bool):
+            raise VolumeError(f"The missing voxels must be marked by booleans of shape {self.shape}.")
 
     def __str__(self) -> str:
         return f"{self.summary}  {self.description}".strip()
@@ -117,7 +127,7 @@ class Volume:
 
     @property
     def is_lazy(self) -> bool:
-        return hasattr(self.data, "__dask_graph__")
+        return _is_lazy(self.data)
 
     @property
     def protected_path(self) -> Path | None:
@@ -153,12 +163,21 @@ class Volume:
         if any(not each or each.step != 1 for each in kept):
             raise VolumeError("A crop needs a run of one or more neighbouring voxels along each axis.")
         positions = self.positions[slices] + self.affine[:3, 1:3] @ [kept[1].start, kept[2].start]
-        data = self.data[(slice(None),) * (len(self.shape) - 3) + (slices, rows, columns)]
+        box = (slice(None),) * (len(self.shape) - 3) + (slices, rows, columns)
         return replace(
             self,
-            data=data if self.is_lazy else np.array(data, order="C"),
+            data=_cropped(self.data, box),
+            missing=None if self.missing is None else _cropped(self.missing, box),
             affine=geometry.fitted(self.affine, positions),
             slice_positions=positions,
             provenance=self.provenance.cropped(kept[0], self.shape[-3]) if self.provenance else None,
             _source=None,
         )
+
+
+def _is_lazy(voxels: Voxels) -> bool:
+    return hasattr(voxels, "__dask_graph__")
+
+
+def _cropped(voxels: Voxels, box: Key) -> Voxels:
+    return voxels[box] if _is_lazy(voxels) else np.array(voxels[box], order="C")
