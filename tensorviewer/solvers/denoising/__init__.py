@@ -1,0 +1,1 @@
+"""Denoising by local low rank. docs/denoising.md gives the method."""
