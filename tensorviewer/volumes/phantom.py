@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from tensorviewer.arrays import Array
-from tensorviewer.progress import Progress, silent
+from tensorviewer.progress import Progress, portion, silent
+from tensorviewer.volumes.low_dose import with_noise
 from tensorviewer.volumes.volume import Volume
 
 _SHAPE = (128, 256, 256)
@@ -18,9 +19,37 @@ _Z, _Y, _X = (
 )
 
 
-def demo(progress: Progress = silent) -> Volume:
+def demo(progress: Progress = silent, *, low_dose: bool = False) -> Volume:
     """A synthetic chest CT with body, lungs, vessels, heart, spine, ribs and noise. Always the same."""
+    if low_dose:
+        return low_dose_demo(progress)[0]
     rng = np.random.default_rng(0)
+    data = _chest(rng, portion(progress, 0, 0.8))
+    for index, image in enumerate(data):
+        progress(0.8 + 0.2 * index / len(data))
+        data[index] = np.rint(
+            np.maximum(image + _NOISE * rng.standard_normal(image.shape, np.float32), -1024)
+        )
+    return _as_volume(data, "Synthetic chest phantom", (1400.0, -300.0))
+
+
+def low_dose_demo(progress: Progress = silent) -> tuple[Volume, Volume]:
+    """The same chest with the noise of a low-dose scan, and its truth, which has no noise at all."""
+    truth = _chest(np.random.default_rng(0), portion(progress, 0, 0.6))
+    noisy = with_noise(truth, progress=portion(progress, 0.6, 1))
+    volume = _as_volume(noisy, "Synthetic chest phantom, low dose", (500.0, 50.0))
+    return volume, volume.derive(truth)
+
+
+def _as_volume(data: Array, description: str, window: tuple[float, float]) -> Volume:
+    affine = np.eye(4)
+    affine[:3] = [[0, 0, _SPACING[2], _X[0]], [0, _SPACING[1], 0, _Y[0]], [_SPACING[0], 0, 0, _Z[0]]]
+    note = "Synthetic: a generated phantom, not a patient."
+    return Volume(data, affine, "CT", description, "HU", (note,), window=window)
+
+
+def _chest(rng: np.random.Generator, progress: Progress) -> Array:
+    """Without noise, and blurred as by a scanner."""
     data = np.empty(_SHAPE, np.float32)
     for index, z in enumerate(_Z):
         progress(0.6 * index / len(_Z))
@@ -40,12 +69,8 @@ def demo(progress: Progress = silent) -> Volume:
             )
     for index, image in enumerate(data):
         progress(0.7 + 0.3 * index / len(data))
-        noisy = ndimage.gaussian_filter(image, 0.65) + _NOISE * rng.standard_normal(image.shape, np.float32)
-        data[index] = np.rint(np.maximum(noisy, -1024))
-    affine = np.eye(4)
-    affine[:3] = [[0, 0, _SPACING[2], _X[0]], [0, _SPACING[1], 0, _Y[0]], [_SPACING[0], 0, 0, _Z[0]]]
-    note = "Synthetic: a generated phantom, not a patient."
-    return Volume(data, affine, "CT", "Synthetic chest phantom", "HU", (note,), window=(1400.0, -300.0))
+        data[index] = ndimage.gaussian_filter(image, 0.65)
+    return data
 
 
 def _radius(centre: tuple[float, float], half_axes: tuple[float, float], power: float = 2) -> Array:
