@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from tensorviewer.arrays import Array, ValueRange
+from tensorviewer.arrays import Array, ValueRange, Voxels
 from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers.kernels import energy
 from tensorviewer.volumes import Volume
@@ -60,14 +60,19 @@ def psnr(rmse: float, span: float) -> float:
     return 20 * math.log10(span / rmse) if rmse > 0 and span > 0 else math.inf
 
 
+def body_threshold(volume: Volume) -> float:
+    """Below this a voxel may be air."""
+    return _BODY_HU if volume.units == "HU" else float(np.dot((0.95, 0.05), usual_range(volume)))
+
+
 def body_mask(image: Array, threshold: float) -> Array:
     """All but the air that reaches the edge of the image, so lungs and bowel gas count as body."""
     labels, _ = ndimage.label(np.pad(image < threshold, 1, constant_values=True))
     return labels[1:-1, 1:-1] != labels[0, 0]
 
 
-def ssim(first: Array, second: Array, span: float) -> float:
-    """The structural similarity of Wang et al., with a uniform window."""
+def ssim(first: Array, second: Array, span: float, where: Array | None = None) -> float:
+    """The structural similarity of Wang et al., with a uniform window, averaged `where` it is asked for."""
     x, y = first.astype(np.float64), second.astype(np.float64)
     inner = (slice(_SSIM_WINDOW // 2, -(_SSIM_WINDOW // 2)),) * 2
     mean_x, mean_y, squares, products = (
@@ -79,14 +84,19 @@ def ssim(first: Array, second: Array, span: float) -> float:
     structure = (2 * unbiased * (products - mean_x * mean_y) + c2) / (
         unbiased * (squares - mean_x**2 - mean_y**2) + c2
     )
-    return float((brightness * structure).mean())
+    similarity = brightness * structure
+    chosen = similarity if where is None else similarity[where[inner]]
+    return float(chosen.mean()) if chosen.size else math.nan
 
 
-def measure(original: Volume, rebuilt: Volume, progress: Progress = silent) -> Quality:
-    """Every figure but SSIM uses all voxels; SSIM is the mean over up to 32 evenly spread slices."""
+def measure(
+    original: Volume, rebuilt: Volume, progress: Progress = silent, known: Voxels | None = None
+) -> Quality:
+    """Over all voxels, or those that are `known`. SSIM is the mean over up to 32 evenly spread slices."""
     lowest, highest = value_range(original, lambda _: progress(0.0))
-    threshold = _BODY_HU if original.units == "HU" else float(np.dot((0.95, 0.05), usual_range(original)))
+    threshold = body_threshold(original)
     squared = np.zeros(original.shape[:-2])
+    counts = np.full(squared.shape, math.prod(original.shape[-2:]))
     for_ssim = np.zeros(squared.shape, bool)
     for_ssim.flat[np.linspace(0, squared.size - 1, _SSIM_SLICES).round().astype(int)] = True
     body_sum, body_count, similarities = 0.0, 0, []
@@ -99,19 +109,24 @@ def measure(original: Volume, rebuilt: Volume, progress: Progress = silent) -> Q
         ):
             place = tuple(np.array([*time, at]).tolist())
             progress(int(np.ravel_multi_index(place, squared.shape)) / squared.size)
+            body, counting = body_mask(truth, threshold), None
+            if known is not None:
+                counting = np.asarray(known[place])
+                guess, body = np.where(counting, guess, truth), body & counting
+                counts[place] = np.count_nonzero(counting)
             squares = np.square(np.subtract(guess, truth, dtype=np.float64))
             squared[place] = squares.sum()
-            body = body_mask(truth, threshold)
             body_sum, body_count = body_sum + squares[body].sum(), body_count + int(np.count_nonzero(body))
             if squares.max() > worst[0]:
                 worst = squares.max(), (*place, *map(int, np.unravel_index(squares.argmax(), squares.shape)))
             if for_ssim[place] and min(truth.shape) >= _SSIM_WINDOW:
-                similarities.append(ssim(truth, guess, highest - lowest or 1.0))
+                similarities.append(ssim(truth, guess, highest - lowest or 1.0, counting))
+    similarities = [each for each in similarities if not math.isnan(each)]
     return Quality(
-        rmse=math.sqrt(squared.sum() / original.size),
+        rmse=math.sqrt(squared.sum() / counts.sum()),
         body_rmse=math.sqrt(body_sum / body_count) if body_count else None,
         max_error=math.sqrt(worst[0]),
         worst_voxel=worst[1],
         ssim=float(np.mean(similarities)) if similarities else None,
-        slice_rmse=np.sqrt(squared * squared.size / original.size),
+        slice_rmse=np.sqrt(squared / np.maximum(counts, 1)),
     )

@@ -19,6 +19,10 @@ from tensorviewer.volumes.formats.format import Content
 
 PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table
 
+ALL_VOXELS = "all"
+COVERS = {ALL_VOXELS: "all voxels", "body": "the body", "mask": "the mask", "known": "the known voxels"}
+"""What a run's errors and norms can cover, and the words for it."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
@@ -44,6 +48,7 @@ class Task(ABC):
     derivation: ClassVar[str]  # the `Derivation.method` of its exports
     stem: ClassVar[str] = "result"  # names the export of a run that has no rank
     content: ClassVar[Content] = Content.VOXELS  # the form that its voxels can have
+    removes_noise: ClassVar[bool] = False  # then the difference from the volume is no error
 
     def why_not(self, volume: Volume) -> str | None:
         """The reason that it would be refused, if that is known without reading voxels."""
@@ -52,6 +57,11 @@ class Task(ABC):
     @abstractmethod
     def run(self, volume: Volume, context: Context) -> Run:
         """Do the work. `context.progress` may cancel it."""
+
+    def describe(self, run: Run, units: str) -> str:
+        """How its run came about, for an export's header."""
+        made_by = f"{run.method} rank {rank_text(run.rank)}" if run.rank else run.method
+        return f"{made_by}; RMSE {run.rmse:.4g} {units}".strip() + run.where
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +82,21 @@ class Run:
     history: Sequence[Step] = ()
     samples: Samples | None = None
     remark: str = ""
+    notes: tuple[str, ...] = ()  # what was guessed, left out or done otherwise than asked
+    covers: str = ALL_VOXELS  # a key of `COVERS`
+    counted: int | None = None  # how many voxels that is; None until a mask on disk has been counted
+    known: Voxels | None = None  # True at those voxels, if they are not all and the volume is in memory
+    residuals: Sequence[float] = ()  # how far each iteration moved the subspaces
+    noise: float | None = None  # the deviation that a denoiser found or was given
+
+    def __post_init__(self) -> None:
+        if self.covers == ALL_VOXELS:
+            object.__setattr__(self, "counted", math.prod(self.voxels.shape))
+
+    @property
+    def where(self) -> str:
+        """To follow the name of an error: nothing, or such as " in the body"."""
+        return "" if self.covers == ALL_VOXELS else f" in {COVERS[self.covers]}"
 
     @property
     def name(self) -> str:
@@ -83,17 +108,18 @@ class Run:
 
     @property
     def ratio(self) -> float:
+        if self.task.removes_noise:
+            return 1.0  # every voxel is kept
         return BYTES_PER_VOXEL * math.prod(self.voxels.shape) / self.nbytes
 
     @property
     def relative_error(self) -> float:
-        error = self.rmse * math.sqrt(math.prod(self.voxels.shape))
+        error = self.rmse * math.sqrt(self.counted or math.nan)
         return error / self.input_hs_norm if self.input_hs_norm else 0.0
 
     def as_volume(self, original: Volume) -> Volume:
         """The reconstruction in the original's place, with how it came about."""
-        made_by = f"{self.method} rank {rank_text(self.rank)}" if self.rank else self.method
-        description = f"{made_by}; RMSE {self.rmse:.4g} {original.units}".strip()
+        description = self.task.describe(self, original.units)
         return original.derive(self.voxels, Derivation(self.task.derivation, self.ratio, description))
 
 
