@@ -10,6 +10,7 @@ from tensorviewer.runs.run import Context, run_in_turn
 from tensorviewer.runs.tasks import table
 from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.runs.tasks.compress import Compress
+from tensorviewer.runs.tasks.denoise import Denoise
 from tensorviewer.runs.tasks.preview import Preview
 from tensorviewer.runs.tasks.take_file import TakeFile
 from tensorviewer.volumes.formats import tvz
@@ -22,6 +23,7 @@ EXAMPLES = [
     Approximate(rmse=60.0),
     Approximate(nbytes=900),
     Preview(rank=(2, 3, 4)),
+    Denoise(strength=0.5, deviation=20),
     Compress(rmse=20, max_error=60.5, keep_identity=True),
     TakeFile(path="other.nii"),
 ]

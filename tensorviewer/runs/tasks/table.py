@@ -10,10 +10,11 @@ from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs.run import Task
 from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.runs.tasks.compress import Compress
+from tensorviewer.runs.tasks.denoise import Denoise
 from tensorviewer.runs.tasks.preview import Preview
 from tensorviewer.runs.tasks.take_file import TakeFile
 
-TASKS: tuple[type[Task], ...] = (Approximate, Preview, Compress, TakeFile)
+TASKS: tuple[type[Task], ...] = (Approximate, Preview, Denoise, Compress, TakeFile)
 
 
 def to_json(task: Task) -> dict[str, Any]:
