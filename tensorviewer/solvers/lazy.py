@@ -105,8 +105,8 @@ class LazyTensor(Tensor):
     def gram(self, mode: int, *, precise: bool = False) -> Array:
         return self._grams([mode], np.dtype(np.float64) if precise else self.dtype)[0]
 
-    def grams(self) -> list[Array]:
-        return self._grams(range(self.order), self.dtype)
+    def grams(self, modes: Sequence[int]) -> dict[int, Array]:
+        return dict(zip(modes, self._grams(modes, self.dtype), strict=True))
 
     def _grams(self, modes: Sequence[int], dtype: np.dtype[Any]) -> list[Array]:
         """A Gram matrix needs whole fibres. Modes whose chunks join up within a task share one read."""

@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
@@ -65,6 +67,15 @@ class Model(ABC):
         """The whole reconstruction."""
         return np.ascontiguousarray(self[:])
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("A model has no array to share; its entries have to be rebuilt.")
+        return np.asarray(self.to_array(), dtype)
+
 
 @dataclass(frozen=True, eq=False)
 class TuckerModel(Model):
@@ -81,21 +92,34 @@ class TuckerModel(Model):
     def parts(self) -> list[Array]:
         return [self.core, *self.factors]
 
+    @cached_property
+    def _left_alone(self) -> list[int]:
+        return [mode for mode, factor in enumerate(self.factors) if _is_identity(factor)]
+
     def block(self, spans: Sequence[Span]) -> Array:
         rows = [factor[span] for factor, span in zip(self.factors, spans, strict=True)]
         if any(len(chosen) == 0 for chosen in rows):
             return np.empty([len(chosen) for chosen in rows], self.dtype)
+        alone = self._left_alone
+        core = self.core[tuple(span if mode in alone else slice(None) for mode, span in enumerate(spans))]
+        matrices = {mode: chosen.T for mode, chosen in enumerate(rows) if mode not in alone}
         shown = [mode for mode, chosen in enumerate(rows) if len(chosen) > 1]
         if len(shown) != 2:
-            return kernels.contract_all(self.core, {mode: chosen.T for mode, chosen in enumerate(rows)})
+            return kernels.contract_all(core, matrices) if matrices else core.copy()
         # One image, as a viewer asks for while a solver may be running: no BLAS threads are used.
-        matrix = self.core
         for mode in reversed(range(len(rows))):
             if mode not in shown:
-                axes = list(range(matrix.ndim))
-                matrix = np.einsum(matrix, axes, rows[mode][0], [mode], axes[:mode] + axes[mode + 1 :])
-        image = kernels.matmul_alone(kernels.matmul_alone(rows[shown[0]], matrix), rows[shown[1]].T)
+                axes = list(range(core.ndim))
+                weights = np.ones(1, self.dtype) if mode in alone else rows[mode][0]
+                core = np.einsum(core, axes, weights, [mode], axes[:mode] + axes[mode + 1 :])
+        image = core.copy() if shown[0] in alone else kernels.matmul_alone(rows[shown[0]], core)
+        image = image if shown[1] in alone else kernels.matmul_alone(image, matrices[shown[1]])
         return image.reshape([len(chosen) for chosen in rows])
+
+
+def _is_identity(factor: Array) -> bool:
+    rows, columns = factor.shape
+    return rows == columns and bool((factor.diagonal() == 1).all()) and np.count_nonzero(factor) == rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,8 +26,12 @@ class Trial:
         return cls(factors, core, core.small_energy())
 
 
-def _is_identity(factor: Array) -> bool:
-    return factor.shape[0] == factor.shape[1] and np.array_equal(factor, np.eye(len(factor)))
+def reduced_modes(shape: Sequence[int], rank: Sequence[int]) -> list[int]:
+    return [mode for mode, length in enumerate(shape) if rank[mode] < length]
+
+
+def identity(tensor: Tensor, mode: int) -> Array:
+    return np.eye(tensor.shape[mode], dtype=tensor.dtype)
 
 
 class Projection:
@@ -35,12 +39,17 @@ class Projection:
 
     The newest factor is contracted first, as it is the last to change again. One read of the full
     tensor then serves the updates of all the other modes, within a sweep and across sweeps.
+    A mode whose rank is its length is left alone: its factor is the identity.
     """
 
     def __init__(self, tensor: Tensor, factors: Sequence[Array]) -> None:
         self.tensor = tensor
-        self.factors = [factor.astype(tensor.dtype, copy=False) for factor in factors]
         self.modes = range(tensor.order)
+        self.reduced = reduced_modes(tensor.shape, [factor.shape[1] for factor in factors])
+        self.factors = [
+            factor.astype(tensor.dtype, copy=False) if mode in self.reduced else identity(tensor, mode)
+            for mode, factor in enumerate(factors)
+        ]
         self._newest_first = list(reversed(self.modes))
         self._partials: dict[frozenset[int], Tensor] = {frozenset(): tensor}
 
@@ -59,12 +68,14 @@ class Projection:
                 key=lambda k: max(_WORTH_KEEPING, partial.shrinkage(k, self.rank(k))),
             )
             done |= {mode}
-            factor = self.factors[mode]
-            self._partials[done] = partial if _is_identity(factor) else partial.contract(mode, factor)
+            is_reduced = mode in self.reduced
+            self._partials[done] = partial.contract(mode, self.factors[mode]) if is_reduced else partial
         return self._partials[done]
 
     def best_for(self, mode: int) -> Trial:
         """The best subspace for `mode` while the others stay: the leading eigenvectors of A_i (defAUi)."""
+        if mode not in self.reduced:
+            return Trial.of({}, self.excluding())
         partial = self.excluding(mode)
         factor = partial.leading(mode, self.rank(mode))
         return Trial.of({mode: factor}, partial.contract(mode, factor))
@@ -89,3 +100,9 @@ class Projection:
     def state(self, kind: str, *modes: int, ends_iteration: bool = False) -> State:
         model = TuckerModel(self.excluding().dense(), list(self.factors))
         return State(model, self.energy(), kind, modes, ends_iteration)
+
+
+def spanning(tensor: Tensor, factors: dict[int, Array]) -> Projection:
+    """The projection on these factors, with the other modes left alone."""
+    modes = range(tensor.order)
+    return Projection(tensor, [factors[k] if k in factors else identity(tensor, k) for k in modes])

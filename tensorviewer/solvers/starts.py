@@ -8,7 +8,7 @@ import numpy as np
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.models import TuckerModel
-from tensorviewer.solvers.projection import Projection, Trial
+from tensorviewer.solvers.projection import Projection, Trial, reduced_modes, spanning
 from tensorviewer.solvers.state import Problem, State
 from tensorviewer.solvers.tensor import Tensor
 
@@ -20,20 +20,20 @@ _FIBRES_PER_COLUMN = 160  # of the binned tensor, for each basis vector taken fr
 
 def hosvd(tensor: Tensor, rank: Sequence[int]) -> Projection:
     """Each subspace from the unfolding of the whole tensor."""
-    modes = range(tensor.order)
     tensor.energy()
-    grams = [None] * tensor.order if any(map(tensor.is_tall, modes)) else tensor.grams()
-    return Projection(tensor, [tensor.leading(mode, rank[mode], grams[mode]) for mode in modes])
+    modes = reduced_modes(tensor.shape, rank)
+    grams = tensor.grams([mode for mode in modes if not tensor.is_tall(mode)])
+    return spanning(tensor, {mode: tensor.leading(mode, rank[mode], grams.get(mode)) for mode in modes})
 
 
 def sequential_hosvd(tensor: Tensor, rank: Sequence[int]) -> Projection:
     """Each subspace from what the earlier truncations have left."""
     tensor.energy()
     core, factors = tensor, {}
-    for mode in sorted(range(tensor.order), key=lambda k: tensor.shrinkage(k, rank[k])):
+    for mode in sorted(reduced_modes(tensor.shape, rank), key=lambda k: tensor.shrinkage(k, rank[k])):
         factors[mode] = core.leading(mode, rank[mode])
         core = core.contract(mode, factors[mode])
-    point = Projection(tensor, [factors[mode] for mode in range(tensor.order)])
+    point = spanning(tensor, factors)
     point.accept(Trial.of({}, core))
     return point
 
@@ -58,7 +58,9 @@ def begin(problem: Problem) -> Generator[State, None, Projection]:
 
 def _spanned_by(tensor: Tensor, columns: Sequence[Array]) -> Projection:
     tensor.energy()
-    return Projection(tensor, [kernels.orthonormal(each) for each in columns])
+    return Projection(
+        tensor, [each if len(each) == each.shape[1] else kernels.orthonormal(each) for each in columns]
+    )
 
 
 def _with_spare(rank: int) -> int:

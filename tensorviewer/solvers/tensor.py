@@ -97,9 +97,9 @@ class Tensor:
         dtype = np.float64 if precise else self.dtype
         return kernels.cross_gram(self._array, self._array, mode, dtype, self.progress)
 
-    def grams(self) -> list[Array]:
-        """The Gram matrix of every mode."""
-        return [self.gram(mode) for mode in range(self.order)]
+    def grams(self, modes: Sequence[int]) -> dict[int, Array]:
+        """The Gram matrices of several modes, in as few reads as can be."""
+        return {mode: self.gram(mode) for mode in modes}
 
     def cross_gram(self, other: Tensor, mode: int) -> Array:
         """The unfolding times the transpose of the unfolding of `other`."""

@@ -15,6 +15,7 @@ def amm(problem: Problem) -> Iterator[State]:
 
 def sweep(point: Projection) -> Iterator[State]:
     """Give each mode in turn its best subspace."""
-    for mode in point.modes:
+    modes = point.reduced or [0]  # with nothing to reduce, one idle update shows that the run is over
+    for mode in modes:
         point.update(mode)
-        yield point.state("update", mode, ends_iteration=mode == point.modes[-1])
+        yield point.state("update", mode, ends_iteration=mode == modes[-1])

@@ -17,6 +17,8 @@ def _pairs(point: Projection) -> list[tuple[int, int]]:
 
 def _best_for_pair(point: Projection, i: int, j: int) -> Trial:
     """At rank one, the leading singular triple of the matrix that the other modes leave."""
+    if i not in point.reduced or j not in point.reduced:
+        return point.best_for(i if i in point.reduced else j)
     matrix = point.excluding(i, j)
     left = matrix.leading(i, 1)
     row = matrix.contract(i, left)

@@ -1,0 +1,50 @@
+"""The form in which a model is handed over."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tensorviewer import solvers
+from tests.support.tensors import expand, low_rank, unfold
+
+
+@pytest.mark.parametrize("method", ["amm", "cur", "svd"])
+def test_numpy_takes_a_model_for_its_reconstruction(method):
+    model = solvers.approximate(low_rank((9, 10, 11), (3, 3, 3), noise=0.1), 2, method).model
+    np.testing.assert_array_equal(np.asarray(model), model.to_array())
+    assert np.asarray(model, np.float32).dtype == np.float32
+    with pytest.raises(ValueError, match="rebuilt"):
+        np.asarray(model, copy=False)
+
+
+@pytest.mark.parametrize("start", ["auto", "hosvd", "random"])
+@pytest.mark.parametrize("method", ["hosvd", "st-hosvd", "amm", "mamm", "2ammv", "newton-2"])
+def test_along_time_only_is_the_svd_of_the_time_curves(method, start):
+    series = np.random.default_rng(0).standard_normal((7, 4, 5, 6))
+    model = solvers.approximate(series, (2, 4, 5, 6), method, start).model
+    u, values, vt = np.linalg.svd(unfold(series, 0), full_matrices=False)
+    np.testing.assert_allclose(unfold(model.to_array(), 0), u[:, :2] * values[:2] @ vt[:2], atol=1e-10)
+    for factor in model.factors[1:]:
+        np.testing.assert_array_equal(factor, np.eye(len(factor)))
+
+
+def test_modes_that_are_left_alone_take_no_updates_on_dask_either():
+    series = np.random.default_rng(0).standard_normal((7, 4, 5, 6))
+    result = solvers.approximate(da.from_array(series, (1, 2, 5, 6)), (2, 4, 3, 6), start="hosvd")
+    assert {step.modes for step in result.history if step.iteration} == {(0,), (2,)}
+    assert result.rmse == pytest.approx(solvers.approximate(series, (2, 4, 3, 6), start="hosvd").rmse)
+
+
+@given(seed=st.integers(0, 10**6))
+def test_any_box_of_a_model_with_identity_factors(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 6, rng.integers(2, 5))
+    factors = [np.eye(n) if rng.random() < 0.6 else rng.standard_normal((n, n)) for n in shape]
+    core = rng.standard_normal(shape)
+    model, dense = solvers.TuckerModel(core, factors), expand(core, factors)
+    for _ in range(8):
+        key = tuple([int(rng.integers(n)), slice(None), slice(1, None, 2)][rng.integers(3)] for n in shape)
+        np.testing.assert_allclose(model[key], dense[key], atol=1e-12)
+        assert not np.shares_memory(model[key], core)
