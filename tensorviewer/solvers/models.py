@@ -93,14 +93,15 @@ class TuckerModel(Model):
         return [self.core, *self.factors]
 
     @cached_property
-    def _left_alone(self) -> list[int]:
+    def left_alone(self) -> list[int]:
+        """The modes whose factor is the identity."""
         return [mode for mode, factor in enumerate(self.factors) if _is_identity(factor)]
 
     def block(self, spans: Sequence[Span]) -> Array:
         rows = [factor[span] for factor, span in zip(self.factors, spans, strict=True)]
         if any(len(chosen) == 0 for chosen in rows):
             return np.empty([len(chosen) for chosen in rows], self.dtype)
-        alone = self._left_alone
+        alone = self.left_alone
         core = self.core[tuple(span if mode in alone else slice(None) for mode, span in enumerate(spans))]
         matrices = {mode: chosen.T for mode, chosen in enumerate(rows) if mode not in alone}
         shown = [mode for mode, chosen in enumerate(rows) if len(chosen) > 1]
