@@ -5,8 +5,10 @@ enough to convert, and quick enough to multiply that cancelling feels prompt.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -14,14 +16,17 @@ from numpy.typing import DTypeLike, NDArray
 from tensorviewer.progress import Progress, silent
 
 Array = NDArray[Any]
+_Outcome = TypeVar("_Outcome")
 
 SLAB_ENTRIES = 1 << 22
 CACHE_ENTRIES = 1 << 18
 _SINGLE_THREAD_PRODUCTS = 1 << 18
+_SLOW_DECOMPOSITION = 1200  # rows, from which one takes a third of a second
 _DOT_LENGTH = 1024  # short enough that a float32 sum keeps seven digits
 
 
 def _around(array: Array, mode: int) -> Array:
+    """The view (before, mode, after)."""
     return array.reshape(math.prod(array.shape[:mode]), array.shape[mode], -1)
 
 
@@ -111,7 +116,8 @@ def triangular_factor(array: Array, mode: int, progress: Progress = silent) -> A
     view = _around(array, mode)
     factor: Any = np.empty((0, view.shape[1]))
     for index in _slabs(view, progress):
-        factor = np.linalg.qr(np.vstack([factor, _as_matrix(view[index]).T]), mode="r")
+        stacked = np.vstack([factor, _as_matrix(view[index]).T])
+        factor = patiently(partial(np.linalg.qr, mode="r"), stacked, progress)
     return factor
 
 
@@ -188,15 +194,19 @@ def orthonormal(matrix: Array) -> Array:
     return np.linalg.qr(matrix.astype(np.float64))[0]
 
 
-def nearly_orthonormal(matrix: Array) -> Array:
-    """Cholesky QR: a third of the time of `orthonormal`, but inexact for nearly dependent columns."""
-    try:
-        return matrix @ np.linalg.inv(np.linalg.cholesky(matrix.T @ matrix)).T
-    except np.linalg.LinAlgError:
-        return orthonormal(matrix)
+def patiently(decompose: Callable[[Array], _Outcome], matrix: Array, progress: Progress) -> _Outcome:
+    """LAPACK cannot be interrupted, so a long call gets a thread, which a cancel leaves behind."""
+    if min(matrix.shape) < _SLOW_DECOMPOSITION:
+        return decompose(matrix)
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(decompose, matrix)
+    pool.shutdown(wait=False)
+    while not wait([future], timeout=0.05).done:
+        progress(0.0)
+    return future.result()
 
 
-def eigenpairs(symmetric: Array) -> tuple[Array, Array]:
+def eigenpairs(symmetric: Array, progress: Progress = silent) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors, largest first. numpy's routine releases the GIL; scipy's does not."""
-    values, vectors = np.linalg.eigh(symmetric)
+    values, vectors = patiently(np.linalg.eigh, symmetric, progress)
     return values[::-1], np.ascontiguousarray(vectors[:, ::-1])

@@ -5,7 +5,7 @@ noted products then run on each chunk in one read, and the methods carry on in m
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dask
@@ -14,9 +14,10 @@ import numpy as np
 
 from tensorviewer.progress import Progress
 from tensorviewer.solvers import cluster, kernels
+from tensorviewer.solvers.blocks import compare_block, refill_block, slice_counts
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.models import Model
-from tensorviewer.solvers.tensor import Tensor, compare_block
+from tensorviewer.solvers.tensor import Tensor
 
 CLIENT_BYTES = 512 << 20  # the largest partial product that is brought into memory
 TASK_BYTES = 256 << 20  # the largest piece that one task holds
@@ -28,8 +29,11 @@ class LazyTensor(Tensor):
     def __init__(
         self, array: Any, progress: Progress, scheduler: str | None, pending: dict[int, Array] | None = None
     ) -> None:
+        if any(0 in lengths for lengths in array.chunks):  # as slicing and concatenating leave behind
+            array = array.rechunk(tuple(tuple(filter(None, lengths)) for lengths in array.chunks))
         super().__init__(array, progress)
         self._scheduler, self._pending = scheduler, pending or {}
+        self._unfilled: Any = None
         self.shape = tuple(
             self._pending[mode].shape[1] if mode in self._pending else n for mode, n in enumerate(array.shape)
         )
@@ -79,21 +83,21 @@ class LazyTensor(Tensor):
     def contract(self, mode: int, matrix: Array) -> Tensor:
         pending = {**self._pending, mode: self._pending[mode] @ matrix if mode in self._pending else matrix}
         product = LazyTensor(self._array, self.progress, self._scheduler, pending)
-        product.dtype = self.dtype
+        product.dtype, product.model_dtype = self.dtype, self.model_dtype
         growth = math.prod(each.shape[1] / self._array.chunksize[k] for k, each in pending.items())
         # With one mode left, there is no later product to wait for.
         worth_reading = growth <= 1 or len(pending) >= self.order - 1
         if worth_reading and product.size * self.dtype.itemsize <= CLIENT_BYTES:
-            return Tensor(product.dense(), self.progress)
+            return self.derived(product.dense())
         return product
 
-    def slices(self, mode: int, indices: Array) -> Tensor:
-        return self.contract(mode, np.eye(self.shape[mode])[:, indices])
+    def part(self, mode: int, span: slice) -> Tensor:
+        return self.contract(mode, np.eye(self.shape[mode])[:, span])
 
     def _survey(self, bins: Sequence[int] | None) -> tuple[float, Array | None]:
         graph = self._graph()
-        survey = dask.delayed(_survey_chunk)
-        found = self._compute(*(survey(chunk, bins, self.dtype) for chunk in graph.to_delayed().ravel()))
+        task = dask.delayed(_survey_chunk)
+        found = self._compute(*(task(chunk, bins, self.dtype) for chunk, _ in _chunks(graph)))
         total = float(np.sum([energy for energy, _ in found]))
         if bins is None:
             return total, None
@@ -131,19 +135,68 @@ class LazyTensor(Tensor):
             )[0]
         return total
 
-    def is_tall(self, mode: int) -> bool:
-        return super().is_tall(mode) and self.size * self.dtype.itemsize <= CLIENT_BYTES
+    def prefers_gram(self, mode: int, rank: int) -> bool:
+        return super().prefers_gram(mode, rank) or self.size * self.dtype.itemsize > CLIENT_BYTES
 
-    def compare(self, model: Model) -> tuple[float, float]:
-        graph, shared = self._graph(), dask.delayed(model, traverse=False)
-        origins = [tuple(span.start for span in where) for where in da.core.slices_from_chunks(graph.chunks)]
-        compare = dask.delayed(compare_block)
-        tasks = [
-            compare(chunk, shared, origin)
-            for chunk, origin in zip(graph.to_delayed().ravel(), origins, strict=True)
-        ]
-        own, error = np.sum(self._compute(*tasks), axis=0)
+    def _extremes(self) -> Sequence[Any]:
+        return self._compute(self._graph().min(), self._graph().max())
+
+    def _alike(self, known: Any) -> Any:
+        if isinstance(known, da.Array):
+            return known.rechunk(self._array.chunks)
+        return da.from_array(known, self._array.chunks, name=False)
+
+    def compare(self, model: Model, known: Array | None = None) -> tuple[float, float]:
+        task, shared = dask.delayed(compare_block), dask.delayed(model, traverse=False)
+        chunks = list(_chunks(self._graph()))
+        masks = [None] * len(chunks) if known is None else self._alike(known).to_delayed().ravel()
+        pairs = zip(chunks, masks, strict=True)
+        found = self._compute(*(task(chunk, shared, origin, mask) for (chunk, origin), mask in pairs))
+        own, error = np.sum(found, axis=0)
         return float(own), float(error)
+
+    def with_mean_where_hidden(self, known: Array) -> tuple[Tensor, list[Array]]:
+        known = self._alike(known)
+        values = self._array.astype(np.result_type(self._array.dtype, np.float32))
+        total, *counts = self._compute(da.where(known, values, 0).sum(dtype=np.float64), *slice_counts(known))
+        mean = values.dtype.type(total / max(1, counts[0].sum()))
+        tensor = LazyTensor(da.where(known, values, mean), self.progress, self._scheduler)
+        tensor.dtype, tensor.model_dtype = self.dtype, self.model_dtype
+        return tensor, counts
+
+    def refill(self, known: Array, model: Model, earlier: Model, momentum: float) -> float:
+        """Nothing is stored: each later read rebuilds the hidden entries of its chunk."""
+        given = self._unfilled = self._array if self._unfilled is None else self._unfilled
+        models = [dask.delayed(each, traverse=False) for each in (model, earlier)]
+        self._array = given
+        error = self.compare(model, known)[1]
+        self._array = da.map_blocks(
+            _refilled_chunk, given, self._alike(known), *models, momentum, meta=np.empty(0, given.dtype)
+        )
+        return error
+
+
+def plain_and_known(array: Any) -> tuple[Any, Any]:
+    """The values of a Dask array, and where they count if its chunks are masked arrays."""
+    if not isinstance(array._meta, np.ma.MaskedArray):
+        return array, None
+    return array.map_blocks(np.ma.getdata, meta=np.empty(0, array.dtype)), ~da.ma.getmaskarray(array)
+
+
+def _refilled_chunk(
+    chunk: Array, known: Array, model: Model, earlier: Model, momentum: float, block_info: Any = None
+) -> Array:
+    filled, origin = np.array(chunk), [start for start, _ in block_info[0]["array-location"]]
+    refill_block(filled, known, model, earlier, momentum, origin)
+    return filled
+
+
+def _chunks(graph: Any) -> Iterator[tuple[Any, tuple[int, ...]]]:
+    """Each chunk, not yet computed, with the index of its first entry."""
+    for chunk, where in zip(
+        graph.to_delayed().ravel(), da.core.slices_from_chunks(graph.chunks), strict=True
+    ):
+        yield chunk, tuple(span.start for span in where)
 
 
 def _contract_chunk(chunk: Array, *matrices: Array, modes: tuple[int, ...]) -> Array:

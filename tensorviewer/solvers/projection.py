@@ -53,6 +53,11 @@ class Projection:
         self._newest_first = list(reversed(self.modes))
         self._partials: dict[frozenset[int], Tensor] = {frozenset(): tensor}
 
+    def remember(self, mode: int, partial: Tensor) -> None:
+        """Take the product with this mode's factor as known. Sweeps then end on it, which saves a read."""
+        self._partials[frozenset([mode])] = partial
+        self.reduced = sorted(self.reduced, key=lambda k: (k - mode - 1) % len(self.modes))
+
     def rank(self, mode: int) -> int:
         return int(self.factors[mode].shape[1])
 
@@ -97,9 +102,15 @@ class Projection:
         """The squared HS norm of the projection (normprojfor)."""
         return self.excluding().small_energy()
 
+    def weakest(self, mode: int) -> float:
+        """The least energy that a column of this mode's factor keeps."""
+        return float(self.excluding().slice_energies(mode).min())
+
+    def model(self) -> TuckerModel:
+        return TuckerModel(self.excluding().dense(), list(self.factors))
+
     def state(self, kind: str, *modes: int, ends_iteration: bool = False) -> State:
-        model = TuckerModel(self.excluding().dense(), list(self.factors))
-        return State(model, self.energy(), kind, modes, ends_iteration)
+        return State(self.model(), self.energy(), kind, modes, ends_iteration)
 
 
 def spanning(tensor: Tensor, factors: dict[int, Array]) -> Projection:

@@ -1,12 +1,14 @@
 """What a method is given, and what it yields."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tensorviewer.solvers.kernels import Array
-from tensorviewer.solvers.models import Model
+from tensorviewer.solvers.masks import Mask
+from tensorviewer.solvers.models import Model, TuckerModel
+from tensorviewer.solvers.presentation import restated
 from tensorviewer.solvers.tensor import Tensor
 
 
@@ -14,8 +16,23 @@ from tensorviewer.solvers.tensor import Tensor
 class Problem:
     tensor: Tensor
     rank: tuple[int, ...]
-    start: str | Sequence[Array]
+    start: str | Sequence[Array] | TuckerModel  # a model is a wider HOSVD, to be truncated
     rng: np.random.Generator
+    mask: Mask | None = None
+
+    @property
+    def count(self) -> int:
+        """The entries that errors and norms cover."""
+        return self.mask.count if self.mask else self.tensor.size
+
+    def energy(self) -> float:
+        """The squared HS norm of those entries."""
+        return self.mask.energy if self.mask else self.tensor.energy()
+
+    def measure(self, model: Model) -> float:
+        """The squared error on those entries, of the model as it will be stored."""
+        stored = restated(model, self.tensor.model_dtype)
+        return self.tensor.compare(stored, self.mask.known if self.mask else None)[1]
 
 
 @dataclass(frozen=True)
@@ -42,3 +59,4 @@ class State:
     squared_error: float | None = None  # None for an orthogonal projection, where Pythagoras gives it
     change: float | None = None
     samples: Samples | None = None
+    find_way_up: Callable[[], bool] | None = None  # asked before it is called converged; True at a saddle
