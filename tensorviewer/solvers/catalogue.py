@@ -50,6 +50,7 @@ class Method:
     limits: tuple[Limit, ...] = ()
     options: tuple[Option, ...] = ()
     works_lazily: bool = False
+    takes_mask: bool = False
 
     @property
     def takes_start(self) -> bool:
@@ -126,7 +127,7 @@ _ALL = (
     Method("st-hosvd", "direct", "HOSVD that truncates each mode before it starts the next.",
            _ANY, hosvd.st_hosvd, works_lazily=True),
     Method("amm", "alternating", "Gives each mode in turn its best subspace (HOOI).",
-           _ANY, amm.amm, works_lazily=True),
+           _ANY, amm.amm, works_lazily=True, takes_mask=True),
     Method("mamm", "alternating", "Tries every mode and takes the update that gains most.",
            _ANY, mamm.mamm, works_lazily=True),
     Method("2ammv", "alternating", "Alternates on two modes until they stall, then moves on.",

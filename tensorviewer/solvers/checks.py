@@ -21,6 +21,40 @@ def is_lazy(array: object) -> bool:
     return hasattr(array, "__dask_graph__")
 
 
+def without_mask(array: Any) -> tuple[Any, Any]:
+    """The plain values of an array, and where they count if it is a masked array that hides some."""
+    if is_lazy(array):
+        from tensorviewer.solvers.lazy import plain_and_known  # Dask is an extra
+
+        return plain_and_known(array)
+    if np.ma.is_masked(array):
+        return np.ma.getdata(array), ~np.ma.getmaskarray(array)
+    return array, None
+
+
+def checked_mask(mask: Any, own: Any, shape: tuple[int, ...], lazy: bool) -> Any:
+    """Booleans of the tensor's shape, true where both `mask` and its `own` mask let an entry count."""
+    if mask is None:
+        return own
+    if not (lazy and is_lazy(mask)):
+        mask = np.asarray(np.ma.filled(mask, False) if np.ma.isMaskedArray(mask) else mask)
+    if mask.dtype != bool and (is_lazy(mask) or mask.dtype.kind not in "iuf" or (mask != (mask != 0)).any()):
+        raise SolverError("The mask must hold True or 1 where a voxel counts, and False or 0 elsewhere.")
+    try:
+        known = np.broadcast_to(mask.astype(bool, copy=False), shape)
+    except ValueError:
+        raise SolverError(f"The mask has shape {mask.shape}, and the data has {shape}.") from None
+    if own is not None:
+        return known & own
+    return known if is_lazy(known) or not known.all() else None
+
+
+def require_mask_support(method: Method) -> None:
+    if not method.takes_mask:
+        able = ", ".join(name for name, each in METHODS.items() if each.takes_mask)
+        raise SolverError(f"{method.name} needs every voxel, so it cannot take a mask. Use {able}.")
+
+
 def as_tensor(array: Any, progress: Progress, scheduler: str | None = None) -> Tensor:
     if not is_lazy(array):
         array = np.asarray(array, order="C")
@@ -104,10 +138,13 @@ def checked_rank(
     return ranks
 
 
-def why_not(method: str, tensor: Any, rank: Rank, **options: object) -> str | None:
+def why_not(method: str, tensor: Any, rank: Rank, *, mask: Any = None, **options: object) -> str | None:
     """The reason that `approximate` would refuse this method here, or None. No entry is read."""
     try:
         entry = find(method)
+        known = without_mask(tensor)[1] if mask is None else mask
+        if known is not None and (is_lazy(known) or not np.all(known)):
+            require_mask_support(entry)
         checked_rank(entry, rank, tensor.shape, checked_options(entry, options), is_lazy(tensor))
     except SolverError as error:
         return str(error)

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
+from tensorviewer.solvers.methods import masked
 from tensorviewer.solvers.projection import Projection
 from tensorviewer.solvers.starts import begin
 from tensorviewer.solvers.state import Problem, State
 
 
 def amm(problem: Problem) -> Iterator[State]:
+    if problem.mask:
+        yield from masked.imputing(problem, problem.mask)
+        return
     point = yield from begin(problem)
     while True:
         yield from sweep(point)
