@@ -7,13 +7,13 @@ import numpy as np
 
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
-from tensorviewer.solvers.methods import newton
+from tensorviewer.solvers.methods import newton, safeguarded
 from tensorviewer.solvers.projection import Projection
 from tensorviewer.solvers.state import Problem, State
 
 
 def newton_1(problem: Problem, safeguard: bool) -> Iterator[State]:
-    return newton.iterate(problem, _newton_path, safeguard)
+    return safeguarded.iterate(problem, _newton_path, safeguard)
 
 
 def jacobian(point: Projection) -> Array:

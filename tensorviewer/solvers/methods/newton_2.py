@@ -10,7 +10,7 @@ import numpy as np
 
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
-from tensorviewer.solvers.methods import newton
+from tensorviewer.solvers.methods import newton, safeguarded
 from tensorviewer.solvers.projection import Projection
 from tensorviewer.solvers.state import Problem, State
 
@@ -35,7 +35,7 @@ def newton_2(problem: Problem, jacobian: str, safeguard: bool) -> Iterator[State
             step = newton.solve(lambda x: x - chart.jacobian_times(x), image, point)
         return lambda fraction: chart.factors_at(fraction * step)
 
-    return newton.iterate(problem, newton_path, safeguard)
+    return safeguarded.iterate(problem, newton_path, safeguard)
 
 
 def unknowns(shape: Sequence[int], rank: Sequence[int]) -> int:
