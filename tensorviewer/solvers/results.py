@@ -6,8 +6,8 @@ from functools import cached_property
 
 from tensorviewer.progress import Progress, silent
 from tensorviewer.solvers.models import Model
-from tensorviewer.solvers.state import Samples
-from tensorviewer.solvers.tensor import Tensor
+from tensorviewer.solvers.presentation import restated
+from tensorviewer.solvers.state import Problem, Samples
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,13 @@ class Result:
     iterations: int
     seconds: float
     samples: Samples | None = field(repr=False)
-    _tensor: Tensor = field(repr=False)
+    _problem: Problem = field(repr=False)
+    notes: tuple[str, ...] = ()  # what was guessed, left out or done otherwise than asked
+
+    @property
+    def counted(self) -> int:
+        """The number of entries that the errors and norms cover: all, or those in the mask."""
+        return self._problem.count
 
     @cached_property
     def rmse(self) -> float:
@@ -56,11 +62,13 @@ class Result:
     def measure_rmse(self, progress: Progress = silent) -> float:
         """`rmse`, with progress and cancelling."""
         if "rmse" not in vars(self):
-            self._tensor.progress = progress
-            vars(self)["rmse"] = math.sqrt(self._tensor.compare(self.model)[1] / self._tensor.size)
+            tensor = self._problem.tensor
+            tensor.progress = progress
+            error = self._problem.measure(restated(self.model, self.model.dtype, -tensor.exponent))
+            vars(self)["rmse"] = math.ldexp(math.sqrt(error / self.counted), tensor.exponent)
         return self.rmse
 
     @property
     def relative_error(self) -> float:
-        error = self.rmse * math.sqrt(self._tensor.size)
+        error = self.rmse * math.sqrt(self.counted)
         return error / self.input_hs_norm if self.input_hs_norm else 0.0

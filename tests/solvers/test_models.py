@@ -48,3 +48,28 @@ def test_any_box_of_a_model_with_identity_factors(seed):
         key = tuple([int(rng.integers(n)), slice(None), slice(1, None, 2)][rng.integers(3)] for n in shape)
         np.testing.assert_allclose(model[key], dense[key], atol=1e-12)
         assert not np.shares_memory(model[key], core)
+
+
+@pytest.mark.parametrize("method", ["hosvd", "amm", "mamm", "newton-2", "cur-fibre"])
+def test_factors_are_ordered_by_energy_and_their_signs_are_fixed(method):
+    tensor = low_rank((12, 13, 14), (4, 4, 4), noise=0.05)
+    model = solvers.approximate(tensor, (4, 3, 4), method, "random").model
+    for mode, factor in enumerate(model.factors):
+        expected = np.linalg.svd(unfold(model.to_array(), mode))[0][:, : factor.shape[1]]
+        expected *= np.sign(expected[np.abs(expected).argmax(axis=0), range(factor.shape[1])])
+        np.testing.assert_allclose(factor, expected, atol=1e-8)
+
+
+def test_a_cancelled_run_is_ordered_too_and_rounding_picks_no_sign():
+    tensor = low_rank((12, 13, 14), (4, 4, 4), noise=0.05)
+    core = solvers.approximate(tensor, 4, start="random", callback=lambda _: True).model.core
+    assert all((np.diff(np.linalg.norm(unfold(core, mode), axis=1)) < 0).all() for mode in range(3))
+    for nudge in (-1e-9, 1e-9):
+        ramp = np.einsum("i,j,k", [-1, 0, 1 + nudge], [1, 2], [3, 1])
+        assert solvers.approximate(ramp, 1).model.factors[0][0, 0] > 0
+
+
+def test_a_model_of_full_rank_is_not_the_callers_array():
+    tensor = low_rank((3, 4, 5), (2, 2, 2))
+    result = solvers.approximate(tensor, tensor.shape)
+    assert (result.rmse, np.shares_memory(result.model.core, tensor)) == (0, False)

@@ -1,5 +1,7 @@
 """Derivatives against finite differences of maps that are written out afresh here."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -111,7 +113,7 @@ def test_the_history_tells_newton_steps_from_sweeps_and_the_safeguard_matters():
         norms = [step.hs_norm for step in plain.history]
         fell += min(np.diff(norms)) < -1e-3
         assert plain.hs_norm == pytest.approx(max(norms))
-    assert kinds == {"start", "newton", "damped", "sweep"}
+    assert kinds == {"start", "newton", "damped", "sweep", "escape"}
     assert fell >= 3
 
 
@@ -123,3 +125,50 @@ def test_a_dense_jacobian_that_is_too_large_is_refused_before_any_work():
         solvers.approximate(
             np.zeros((275, 512, 512), np.int8), 16, "newton-2", jacobian="dense", progress=no_work
         )
+
+
+@pytest.mark.parametrize("method", ["newton-2", "newton-es"])
+def test_a_saddle_is_not_called_converged(method):
+    """A matrix has one local maximum, and a saddle at every other choice of singular vectors."""
+    for seed in range(8):
+        matrix = np.random.default_rng(seed).standard_normal((9, 8))
+        u, values, vt = np.linalg.svd(matrix)
+        saddle = [np.ones((1, 1)), u[:, [0, 1, 3 + seed % 3]], vt[[0, 1, 3 + seed % 3]].T]
+        for start in ("random", saddle):
+            result = solvers.approximate(matrix[None], (1, 3, 3), method, start, tolerance=1e-9)
+            assert result.stop_reason == "converged"
+            assert result.hs_norm == pytest.approx(np.linalg.norm(values[:3]))
+        assert "escape" in {step.kind for step in result.history}
+        plain = solvers.approximate(matrix[None], (1, 3, 3), method, saddle, safeguard=False)
+        assert plain.hs_norm < 0.999 * result.hs_norm
+
+
+def test_newton_1_leaves_a_saddle():
+    matrix = np.diag([3.0, 2, 1])
+    second = np.eye(3)[:, [1]]
+    assert solvers.approximate(matrix[None], 1, "newton-1", [[[1]], second, second]).hs_norm == pytest.approx(
+        3
+    )
+
+
+def test_plain_newton_returns_the_model_that_converged():
+    tensor = np.random.default_rng(0).standard_normal((10, 11, 12))
+    result = solvers.approximate(tensor, 1, "newton-1", "random", safeguard=False)
+    norms = [step.hs_norm for step in result.history]
+    assert result.stop_reason == "converged"
+    assert np.linalg.norm(result.model) == pytest.approx(norms[-1])
+    assert result.hs_norm == norms[-1] < max(norms)
+    assert "converged below a point" in result.notes[0]
+
+
+def test_newton_begins_with_a_sweep_and_each_step_matches_the_best_single_update():
+    for seed in range(4):
+        tensor, steps = np.random.default_rng(seed).standard_normal((8, 9, 7)), []
+        solvers.approximate(tensor, 2, "newton-2", "random", seed, callback=steps.append)
+        swept = solvers.approximate(tensor, 2, "amm", "random", seed, max_iterations=1)
+        assert [step.hs_norm for step in steps if not step.iteration] == [s.hs_norm for s in swept.history]
+        for before, after in pairwise(steps):
+            if after.kind in ("newton", "damped"):
+                partials = (without(tensor, before.model.factors, mode) for mode in range(3))
+                best = max(np.linalg.norm(np.linalg.svd(each)[1][:2]) for each in partials)
+                assert after.hs_norm >= best - 1e-12
