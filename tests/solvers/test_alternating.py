@@ -1,4 +1,4 @@
-from itertools import combinations, pairwise
+from itertools import combinations, groupby, pairwise
 
 import numpy as np
 import pytest
@@ -71,6 +71,20 @@ def test_2amm_takes_the_leading_singular_value_of_each_pair_in_the_papers_order(
     for before, after in pairwise(steps):
         matrix = partial_product(tensor, before.model.factors, after.modes).squeeze()
         assert after.hs_norm == pytest.approx(np.linalg.norm(matrix, 2))
+
+
+@pytest.mark.parametrize("most", [2, 50])
+def test_2ammv_stays_on_a_pair_until_it_stalls(most):
+    tensor = np.random.default_rng(5).standard_normal((12, 13, 14))
+    history = solvers.approximate(
+        tensor, 3, "2ammv", "random", max_iterations=1, inner_iterations=most
+    ).history
+    sweeps = [first.modes + second.modes for first, second in zip(history[1::2], history[2::2], strict=True)]
+    assert [pair for pair, _ in groupby(sweeps)] == [(1, 2), (0, 2), (0, 1)]
+    gains = np.diff([step.hs_norm**2 for step in history[::2]])[: sweeps.count((1, 2))]
+    shares = gains / np.cumsum(gains)
+    assert (shares[:-1] > 0.01).all()
+    assert len(gains) == 2 if most == 2 else len(gains) > 2 and shares[-1] <= 0.01
 
 
 @pytest.mark.parametrize(("method", "reads"), [("amm", 1 + 6), ("mamm", 2 + 3), ("2ammv", 1 + 12)])

@@ -104,6 +104,14 @@ def test_a_slow_first_step_from_a_random_start_is_not_convergence(criterion):
         assert solvers.approximate(tensor, 1, "mamm", "random", seed, criterion=criterion).rmse < 0.11
 
 
+def test_the_error_criterion_waits_for_the_error_where_the_norm_has_long_settled():
+    tensor = 30 + np.random.default_rng(0).standard_normal((12, 13, 14))
+    result = solvers.approximate(tensor, 4, start="random")
+    errors = np.array([step.rmse for step in result.history[::3]])
+    changes = -np.diff(errors) / errors[1:]
+    assert changes[-1] < 1e-4 <= changes[:-1].min()
+
+
 def test_the_papers_protocol():
     result = solvers.approximate(TENSOR, 3, **solvers.paper_protocol("amm"))
     fits = [1 - step.rmse * np.sqrt(TENSOR.size) / step.input_hs_norm for step in result.history[::3]]

@@ -43,6 +43,7 @@ def test_figures_and_slices_agree_with_the_dense_reconstruction(method):
     assert result.history[-1].rmse == pytest.approx(result.rmse)
     assert result.hs_norm == pytest.approx(np.linalg.norm(dense))
     assert result.input_hs_norm == pytest.approx(np.linalg.norm(tensor))
+    assert result.relative_error == pytest.approx(np.linalg.norm(dense - tensor) / np.linalg.norm(tensor))
     for axis in range(3):
         np.testing.assert_allclose(result.model.slice(axis, 4), dense.take(4, axis), atol=1e-10)
     np.testing.assert_allclose(result.model[2:9, -1, 3:], dense[2:9, -1, 3:], atol=1e-10)

@@ -122,3 +122,27 @@ def test_cur_on_the_benchmark_scan(chest):
     assert solvers.approximate(chest, 16, "cur").rmse < 350
     assert solvers.approximate(chest, 16, "cur-fibre").rmse < 2 * 184.159
     assert solvers.approximate(chest, (64, 128, 128), "cur-fibre").rmse < 2 * 61.397
+
+
+def test_rows_are_drawn_by_squared_length():
+    matrix = np.ones((3, 5)) * np.sqrt([[1], [2], [7]])
+    draws = [solvers.approximate(matrix, 1, "row-sampling", seed=seed, rows=1) for seed in range(800)]
+    shares = np.bincount([each.samples.slices[0][0] for each in draws]) / len(draws)
+    np.testing.assert_allclose(shares, [0.1, 0.2, 0.7], atol=0.06)
+
+
+def test_the_singular_values_search_takes_the_largest_product():
+    matrix = np.random.default_rng(3).standard_normal((5, 6))
+    result = solvers.approximate(matrix, 2, "cur-matrix", search="singular-values")
+    minors = product(combinations(range(5), 2), combinations(range(6), 2))
+    largest = max(abs(np.linalg.det(matrix[np.ix_(i, j)])) for i, j in minors)
+    assert abs(np.linalg.det(matrix[np.ix_(*chosen(result))])) == pytest.approx(largest)
+
+
+def test_cur_fibre_pivots_on_the_fibre_that_explains_most():
+    matrix = np.random.default_rng(0).standard_normal((8, 30))
+    expected = []
+    for _ in range(4):
+        kept = [np.linalg.norm(np.linalg.qr(matrix[:, [*expected, j]])[0].T @ matrix) for j in range(30)]
+        expected.append(max(set(range(30)) - set(expected), key=kept.__getitem__))
+    assert list(solvers.approximate(matrix, 4, "cur-fibre").samples.fibres[0].ravel()) == expected
