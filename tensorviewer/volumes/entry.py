@@ -1,8 +1,11 @@
 """A volume that has been found and described, but not yet read."""
 
 import importlib.util
+import os
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,40 @@ from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError, import_large
 from tensorviewer.volumes.volume import Volume
 
 _CHUNK_BYTES = 64 << 20
+_SAMPLES = 8
+_SAMPLE_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class SourcePath:
+    """The provenance of a format that needs nothing to write back: the part of a folder with the voxels."""
+
+    path: Path
+
+    def cropped(self, kept: range, slices: int) -> "SourcePath":
+        return self
+
+
+class PinnedFile:
+    """A file that is read again later, or by a worker, when its name may stand for another one."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+        self._fingerprint = self._sample()
+
+    def _sample(self) -> tuple[int, ...]:
+        """Not its date or its inode, as a worker may hold a copy."""
+        with self._path.open("rb", buffering=0) as file:
+            found = [size := os.fstat(file.fileno()).st_size]
+            for count in range(_SAMPLES):
+                file.seek(max(size - _SAMPLE_BYTES, 0) * count // (_SAMPLES - 1))
+                found.append(zlib.crc32(file.read(_SAMPLE_BYTES)))
+        return tuple(found)
+
+    def path(self) -> Path:
+        if self._sample() != self._fingerprint:
+            raise VolumeError(f"{self._path} is no longer the file that was opened. Open it again.")
+        return self._path
 
 
 class Source:
@@ -28,6 +65,7 @@ class Source:
             raise VolumeError(f"{name} holds values of type {stored}, and a volume needs real numbers.")
         if not 2 <= len(shape) <= 4:
             raise VolumeError(f"{name} has shape {shape}, and a volume needs 2, 3 or 4 axes.")
+        limits.require_slices(shape, name)
         self.name, self._is_flat = name, len(shape) == 2
         self.shape = (1, *shape) if self._is_flat else tuple(shape)
         self.dtype = np.dtype(np.float64 if stored.kind == "f" and stored.itemsize > 4 else np.float32)
@@ -51,9 +89,11 @@ class Source:
         shape = [len(each) for each, one in zip(kept, keys, strict=True) if isinstance(one, slice)]
         if 0 in shape:
             return np.empty(shape, self.dtype)
-        spans = tuple(slice(each.start, each.stop, each.step) for each in kept)
+        forward = [each if each.step > 0 else each[::-1] for each in kept]
+        spans = tuple(slice(each.start, each[-1] + 1, each.step) for each in forward)
         with reading(self.name):
-            return np.asarray(self._read(spans[self._is_flat :]), self.dtype).reshape(shape)
+            box = np.asarray(self._read(spans[self._is_flat :]), self.dtype).reshape([*map(len, kept)])
+        return np.flip(box, tuple(axis for axis, each in enumerate(kept) if each.step < 0)).reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -90,6 +130,7 @@ def stays_on_disk(outline: Volume, lazy: bool | None) -> bool:
     needed, limit = outline.size * outline.data.dtype.itemsize, limits.memory_limit()
     has_dask = importlib.util.find_spec("dask") is not None
     limits.require_memory(needed // outline.shape[-3], f"One slice of {outline.path}")
+    limits.require_disk(needed, outline.path)
     if lazy is None:
         lazy = has_dask and needed > min(limit, limits.LAZY_BYTES)
     if not lazy and needed > limit:

@@ -10,6 +10,8 @@ from tensorviewer.volumes.errors import VolumeError
 
 LIMIT_VARIABLE = "TENSORVIEWER_MEMORY_GIB"
 LAZY_BYTES = 4 << 30  # above this a volume stays on disk, if Dask is installed
+MOST_SLICES = 1 << 21  # their positions are held in memory, even to list a volume
+MOST_BYTES_ON_DISK = 64 << 40  # Dask keeps a task for each chunk, and this is a million chunks
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -33,6 +35,17 @@ def _amount(count: float) -> str:
 
 def excess(count: int, limit: int) -> str:
     return f"needs {_amount(count)} of memory, and the limit is {_amount(limit)}"
+
+
+def require_slices(shape: tuple[int, ...], what: object) -> None:
+    """Refuse more slices, or times, than any scan has: a tiny header can claim any number."""
+    if (count := max(shape[:-2], default=1)) > MOST_SLICES:
+        raise VolumeError(f"{what} claims {count:,} slices or times, and the limit is {MOST_SLICES:,}.")
+
+
+def require_disk(count: int, what: object) -> None:
+    if count > MOST_BYTES_ON_DISK:
+        raise VolumeError(f"{what} claims {_amount(count)}, and the limit is {_amount(MOST_BYTES_ON_DISK)}.")
 
 
 def require_memory(count: int, what: object) -> None:

@@ -1,6 +1,11 @@
 """NIfTI, through nibabel. Its axes are ours reversed, and its world is RAS where ours is LPS."""
 
+import copy
 import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +14,8 @@ import numpy as np
 
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.entry import Entry, ReadOptions, Source, read_volume
-from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.entry import Entry, PinnedFile, ReadOptions, Source, read_volume
+from tensorviewer.volumes.errors import VolumeError, cause_of
 from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Derivation, Volume
 
@@ -19,18 +24,40 @@ _REVERSE_AXES = np.eye(4)[:, [2, 1, 0, 3]]
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
 _MARK = "tensorviewer"
 _NIFTI_1_LONGEST_AXIS = 32767
+_BEST_GZIP_RATIO = 1032  # deflate needs two bits for 258 bytes
 
 
 class _NiftiSource(Source):
     def __init__(self, path: Path, proxy: Any) -> None:
-        shape = tuple(proxy.shape)
+        shape = tuple(int(n) for n in proxy.shape)
         while len(shape) > 3 and shape[-1] == 1:
             shape = shape[:-1]
         super().__init__(path, shape[::-1], proxy.dtype)
-        self._proxy = proxy.reshape(shape) if shape != proxy.shape else proxy
+        claimed, size = proxy.offset + math.prod(shape) * proxy.dtype.itemsize, path.stat().st_size
+        if claimed > size * (_BEST_GZIP_RATIO if _is_packed(path) else 1):
+            raise VolumeError(
+                f"{path} is truncated or damaged: its header claims {claimed:,} bytes, and it has {size:,}."
+            )
+        self._file = PinnedFile(path)
+        self._layout = (shape, proxy.dtype, proxy.offset, proxy.slope, proxy.inter)
+        self._stream: gzip.GzipFile | None = None
 
     def _read(self, spans: tuple[slice, ...]) -> Any:
-        return self._proxy[spans[::-1]].T
+        from nibabel.arrayproxy import ArrayProxy
+
+        return ArrayProxy(self._stream or str(self._file.path()), self._layout, mmap=False)[spans[::-1]].T
+
+    @contextmanager
+    def unpacking(self) -> Iterator["_NiftiSource"]:
+        """A source that unpacks a .nii.gz once for all its slabs, and then reads on to gzip's checksum."""
+        streaming = copy.copy(self)
+        with gzip.GzipFile(self._file.path()) as streaming._stream:
+            yield streaming
+            try:
+                while streaming._stream.read(1 << 20):
+                    pass
+            except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+                raise VolumeError(f"{self.name} is damaged: {cause_of(error)}.") from error
 
 
 def _is_packed(path: Path | None) -> bool:
@@ -41,8 +68,7 @@ def _is_packed(path: Path | None) -> bool:
 def describe(path: Path) -> Entry:
     import nibabel  # slow to import, and most scans are DICOM
 
-    # Kept open, or every slab of a .nii.gz would be unpacked from the start.
-    image: Any = nibabel.load(path, mmap=False, keep_file_open=_is_packed(path))
+    image: Any = nibabel.load(path.absolute(), mmap=False)
     header, source = image.header, _NiftiSource(path, image.dataobj)
     assumed = not (header["sform_code"] or header["qform_code"])
     affine = _FLIP_WORLD @ image.affine @ _REVERSE_AXES
@@ -68,8 +94,16 @@ def describe(path: Path) -> Entry:
     return Entry(outline, _read_ascending)
 
 
+def _read_checked(outline: Volume, options: ReadOptions) -> Volume:
+    if not _is_packed(outline.path):
+        return read_volume(outline, options)
+    assert isinstance(outline.data, _NiftiSource)
+    with outline.data.unpacking() as source:
+        return read_volume(replace(outline, data=source), replace(options, lazy=False))
+
+
 def _read_ascending(outline: Volume, options: ReadOptions) -> Volume:
-    volume = read_volume(outline, replace(options, lazy=False) if _is_packed(outline.path) else options)
+    volume = _read_checked(outline, options)
     if volume.affine[:3, 0] @ geometry.normal(volume.affine) > 0:
         return volume
     affine = volume.affine.copy()

@@ -7,20 +7,20 @@ import numpy as np
 
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import metadata
-from tensorviewer.volumes.entry import Entry, Source
+from tensorviewer.volumes.entry import Entry, PinnedFile, Source
 from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 
 class _NpySource(Source):
     def __init__(self, path: Path) -> None:
-        self._path = path.absolute()
+        self._file = PinnedFile(path)
         mapped = self._map()
         super().__init__(path, mapped.shape, mapped.dtype)
 
     def _map(self) -> Any:
         """Mapped afresh for each read, so that pages do not pile up in the process."""
-        return np.lib.format.open_memmap(self._path, mode="r")
+        return np.lib.format.open_memmap(self._file.path(), mode="r")
 
     def _read(self, spans: tuple[slice, ...]) -> Any:
         return self._map()[spans]

@@ -35,6 +35,9 @@ class _TuckerSource(Source):
 def describe(path: Path) -> Entry:
     with zipfile.ZipFile(path) as members:
         limits.require_memory(sum(member.file_size for member in members.infolist()), path)
+        # numpy stops where an array's header says that it ends, which may be before the checksum.
+        if (damaged := members.testzip()) is not None:
+            raise VolumeError(f"{path} is damaged: {damaged} fails its checksum.")
     with np.load(path, allow_pickle=False) as stored:
         if "format_version" not in stored or "core" not in stored:
             raise VolumeError(

@@ -10,10 +10,11 @@ import numpy as np
 
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import metadata
-from tensorviewer.volumes.entry import Entry, Skipped, Source
+from tensorviewer.volumes.entry import Entry, PinnedFile, Skipped, Source
 from tensorviewer.volumes.errors import VolumeError, reading
 from tensorviewer.volumes.formats.format import Match
 from tensorviewer.volumes.listing import Listing
+from tensorviewer.volumes.volume import Volume
 
 ENDINGS = (".tif", ".tiff")
 
@@ -33,7 +34,7 @@ def _grey_series(file: Any, path: Path) -> Any:
 
 class _PagesSource(Source):
     def __init__(self, path: Path) -> None:
-        self._path = path.absolute()
+        self._file = PinnedFile(path)
         with _open(path) as file:
             series = _grey_series(file, path)
             super().__init__(path, series.shape, series.dtype)
@@ -42,9 +43,9 @@ class _PagesSource(Source):
     def _read(self, spans: tuple[slice, ...]) -> Any:
         dtype, offset, shape = self._stored
         if offset is not None:  # stored in one piece, as ImageJ's large files are
-            return np.memmap(self._path, dtype, "r", offset, shape)[spans]
+            return np.memmap(self._file.path(), dtype, "r", offset, shape)[spans]
         pages = np.arange(np.prod(shape[:-2], dtype=int)).reshape(shape[:-2])[spans[:-2]]
-        with _open(self._path) as file:
+        with _open(self._file.path()) as file:
             return [file.series[0][int(page)].asarray()[spans[-2:]].copy() for page in np.ravel(pages)]
 
 
@@ -83,6 +84,10 @@ def recognise(path: Path) -> Match:
     return Match.MAYBE if path.is_dir() and _files_in(path) else Match.NO
 
 
+def _outline(source: Source, path: Path) -> Volume:
+    return metadata.without_geometry(source, path.absolute())
+
+
 def find(path: Path, progress: Progress) -> Listing:
     """A folder gives its longest numbered run of files; one slice gives the run that it belongs to."""
     folder = path if path.is_dir() else path.parent
@@ -93,8 +98,8 @@ def find(path: Path, progress: Progress) -> Listing:
     if first.shape[:-2] != (1,) and path.is_dir() and len(stack) > 1:
         raise VolumeError(f"{path} holds several TIFF files of many pages. Open one of them.")
     if first.shape[:-2] != (1,):
-        return Listing(path, [Entry(metadata.without_geometry(first, path))], [])
-    volume = metadata.without_geometry(_FilesSource(folder, stack, first), folder)
+        return Listing(path, [Entry(_outline(first, path))], [])
+    volume = _outline(_FilesSource(folder, stack, first), folder)
     steps = np.diff([_number(file) for file in stack])
     if len(set(steps)) > 1:
         after = stack[int(steps.argmax())].name
