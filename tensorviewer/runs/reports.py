@@ -44,9 +44,11 @@ def history_rows(numbered: Iterable[tuple[int, Run]]) -> list[dict[str, object]]
     ]
 
 
-def write_csv(rows: Sequence[dict[str, object]], path: Path, overwrite: bool) -> None:
+def write_csv(
+    rows: Sequence[dict[str, object]], path: Path, overwrite: bool, *, source: saving.Origin = None
+) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]) if rows else ["run"])
     writer.writeheader()
     writer.writerows(rows)
-    saving.save_file(text.getvalue().encode(), path, overwrite=overwrite)
+    saving.save_file(text.getvalue().encode(), path, source=source, overwrite=overwrite)

@@ -1,15 +1,20 @@
 """Writing a volume in the format that the target's ending names, and other files as safely."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 from tensorviewer.progress import Progress, silent
-from tensorviewer.volumes import staging
+from tensorviewer.volumes import sameness, staging
 from tensorviewer.volumes.errors import UnevenSlicesError, VolumeError
 from tensorviewer.volumes.formats import table
-from tensorviewer.volumes.formats.format import Content, WriteOptions
+from tensorviewer.volumes.formats.format import Content, Format, WriteOptions
 from tensorviewer.volumes.loading import PathLike
 from tensorviewer.volumes.resampling import resampled
 from tensorviewer.volumes.volume import Volume
+
+Origin = Volume | Path | None
+"""What an output was made from, and must not replace: the volume, or else the path that is being opened."""
 
 
 def check_export(volume: Volume, path: Path, options: WriteOptions, content: Content | None = None) -> None:
@@ -26,16 +31,15 @@ def check_export(volume: Volume, path: Path, options: WriteOptions, content: Con
             f"{chosen.name} holds only even slice steps, and these are uneven. Resample them with "
             "--resample, or export as DICOM."
         )
-    staging.check_target(path, volume.protected_path, options.overwrite, writer.is_export)
+    _check_target(path, volume, options.overwrite, chosen, writer.is_export)
 
 
 def export(volume: Volume, path: Path, options: WriteOptions, progress: Progress = silent) -> None:
-    check_export(volume, path, options)
     chosen, writer = table.writer_of(path)
-    if chosen.needs_resampling(volume):
-        volume = resampled(volume)
-    with staging.staged(path, volume.protected_path, options.overwrite, writer.is_export) as draft:
-        writer.write(volume, draft, options, progress)
+    with staging.staged(path, lambda: check_export(volume, path, options)) as draft:
+        writer.write(
+            resampled(volume) if chosen.needs_resampling(volume) else volume, draft, options, progress
+        )
         progress(1.0)
 
 
@@ -54,12 +58,44 @@ def save(
     export(volume, Path(path), WriteOptions(overwrite=overwrite, resample=resample), progress)
 
 
-def check_file(path: Path, *, source: Path | None, overwrite: bool) -> None:
+def check_file(path: Path, *, source: Origin, overwrite: bool) -> None:
     """Raise what `save_file` would raise about the target."""
-    staging.check_target(path, source, overwrite)
+    # A .tvz in memory is saved as plain bytes too, and may replace an earlier one.
+    ending = path.suffix.lower()
+    own = (each for each in table.FORMATS if each.content is Content.COMPRESSED and ending in each.endings)
+    _check_target(path, source, overwrite, next(own, None))
 
 
-def save_file(data: bytes, path: Path, *, source: Path | None = None, overwrite: bool) -> None:
-    """Write a picture, a table or any other single file. It never replaces `source`."""
-    with staging.staged(path, source, overwrite) as draft:
+def save_file(data: bytes, path: Path, *, source: Origin = None, overwrite: bool) -> None:
+    """Write a picture, a table or any other single file. It replaces neither `source` nor any scan."""
+    with staging.staged(path, lambda: check_file(path, source=source, overwrite=overwrite)) as draft:
         draft.write_bytes(data)
+
+
+def check_distinct(paths: Sequence[Path]) -> None:
+    """Refuse outputs of which one would replace another."""
+    for one, other in itertools.combinations(paths, 2):
+        if sameness.may_be_same(one, other):
+            raise VolumeError(f"{one} and {other} name the same file. Give each output its own name.")
+
+
+def _check_target(
+    path: Path,
+    source: Origin,
+    overwrite: bool,
+    own: Format | None,
+    is_export: staging.FolderTest | None = None,
+) -> None:
+    paths = (source.path, source.protected_path) if isinstance(source, Volume) else (source,)
+    sources = [each for each in paths if each is not None]
+    # First as if with consent, so that nobody is advised to give it in vain.
+    staging.check_target(path, sources, True, is_export)
+    with staging.writing(path):
+        other = table.other_owner(sameness.real(path), own)
+    if other is not None:
+        raise VolumeError(
+            f"{path} belongs to a scan ({other.name}) and may be a source, so it is never replaced. "
+            "Choose another name."
+        )
+    if not overwrite:
+        staging.check_target(path, sources, False, is_export)

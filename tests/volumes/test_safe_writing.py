@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tensorviewer import volumes
+from tests.support.disk import contents
 from tests.support.series import make, pixels, write
 
 NAMES = ["out", "out.npy", "out.nii.gz", "out.zarr"]
@@ -27,10 +28,6 @@ try:
 except volumes.VolumeError as error:
     sys.exit(str(error))
 """
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from pathlib import Path
 
@@ -20,7 +20,13 @@ Reader = Callable[[Path, Progress], Listing]
 
 def one_volume(describe: Callable[[Path], Entry]) -> Reader:
     """The reader of a format that holds exactly one volume."""
-    return lambda path, _: Listing(path, [describe(path)], [])
+
+    def read(path: Path, _: Progress) -> Listing:
+        entry = describe(path)
+        # Absolute, so that the source is still known after a change of folder.
+        return Listing(path, [replace(entry, outline=replace(entry.outline, path=path.absolute()))], [])
+
+    return read
 
 
 class Match(IntEnum):
@@ -82,6 +88,7 @@ class Format:
     name: str
     endings: tuple[str, ...] = ()  # in lower case; a file with one of them is surely of this format
     recognise: Callable[[Path], Match] = lambda _: Match.NO  # judges folders, and files with other endings
+    owns: Callable[[Path], bool] = lambda _: False  # a file with another ending, which is then never replaced
     read: Reader
     writers: tuple[Writer, ...] = ()
     geometry: Geometry = Geometry.NONE

@@ -1,10 +1,12 @@
 """Every format, once. Loading, saving, the dialogs, the help and the messages are fed from here."""
 
+import os
 from functools import partial
 from pathlib import Path
 
+from tensorviewer.volumes import staging
 from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError
-from tensorviewer.volumes.formats import nifti, npy, npz, tiff, tvz, zarr_store
+from tensorviewer.volumes.formats import nifti, npy, npz, signatures, tiff, tvz, zarr_store
 from tensorviewer.volumes.formats.dicom import reader as dicom_reader
 from tensorviewer.volumes.formats.dicom import writer as dicom_writer
 from tensorviewer.volumes.formats.format import (
@@ -23,6 +25,7 @@ FORMATS = (
         name="DICOM",
         endings=(".dcm", ".zip"),
         recognise=lambda _: Match.MAYBE,  # its files have any name, and lie at any depth
+        owns=signatures.is_dicom,
         read=dicom_reader.find,
         writers=(Writer("", "DICOM series (a new folder)", dicom_writer.write, dicom_writer.is_export),),
         geometry=Geometry.EACH_SLICE,
@@ -67,6 +70,7 @@ FORMATS = (
     Format(
         name="Zarr",
         recognise=zarr_store.recognise,
+        owns=zarr_store.owns,
         read=one_volume(zarr_store.describe),
         writers=(Writer(".zarr", "Zarr (.zarr)", zarr_store.write, zarr_store.is_export),),
         geometry=Geometry.EACH_SLICE,
@@ -76,6 +80,7 @@ FORMATS = (
         name="TIFF",
         endings=tiff.ENDINGS,
         recognise=tiff.recognise,
+        owns=signatures.is_tiff,
         read=tiff.find,
         requires=Requirement("tifffile", INSTALL_LARGE),
     ),
@@ -84,9 +89,20 @@ FORMATS = (
 
 def readers_of(path: Path) -> list[Format]:
     """The formats to try: those that are sure of the path, or else those that may hold it."""
+    staging.require_finished(path)
     matches = [(known, known.match(path)) for known in FORMATS]
     surest = max(Match.MAYBE, *(match for _, match in matches))
     return [known for known, match in matches if match is surest]
+
+
+def other_owner(file: Path, own: Format | None) -> Format | None:
+    """The format, other than `own`, that an existing file belongs to by its ending or its content."""
+    if not file.is_file():
+        return None
+    others = (known for known in FORMATS if known is not own)
+    return next(
+        (each for each in others if file.name.lower().endswith(each.endings) or each.owns(file)), None
+    )
 
 
 def writers(content: Content | None = None) -> list[tuple[Format, Writer]]:
@@ -103,7 +119,8 @@ def export_ending(name: str) -> str:
 def writer_of(path: Path) -> tuple[Format, Writer]:
     ending = export_ending(path.name)
     # "scan.mha" is a wish for a format; "rank.64" and "1.2.840" are names of folders.
-    if not ending and path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom") and not path.is_dir():
+    is_wish = path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom")
+    if not ending and is_wish and not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir can raise
         raise VolumeError(f"Cannot write {path}: the ending must be {export_choices(Content.TUCKER_MODEL)}.")
     return next((known, writer) for known, writer in writers() if writer.ending == ending)
 

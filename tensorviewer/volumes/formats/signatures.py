@@ -1,0 +1,21 @@
+"""Telling the files of a scan by their first bytes, since slices go by any name."""
+
+from pathlib import Path
+
+_DICOM_PREAMBLE = 128
+_DICOM_FIRST_GROUPS = (b"\x02\x00", b"\x08\x00", b"\x00\x08")  # how a file without a preamble begins
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def _start(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(_DICOM_PREAMBLE + 4)
+
+
+def is_dicom(file: Path) -> bool:
+    start = _start(file)
+    return start[_DICOM_PREAMBLE:] == b"DICM" or start.startswith(_DICOM_FIRST_GROUPS)
+
+
+def is_tiff(file: Path) -> bool:
+    return _start(file).startswith(_TIFF)
