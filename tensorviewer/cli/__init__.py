@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from tensorviewer.cli.output import prepare_streams, tell, write_result
 from tensorviewer.errors import Cancelled, TensorViewerError
 
 
@@ -13,13 +14,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.filterwarnings("ignore", module="pydicom")
     for name in ("imagecodecs", "nibabel", "tifffile", "distributed"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
     try:
         from tensorviewer.cli.parser import parse
 
-        parsed = parse(sys.argv[1:] if arguments is None else arguments)
+        try:
+            parsed = parse(sys.argv[1:] if arguments is None else arguments)
+        finally:
+            write_result("")  # --help is still in the buffer
         parsed.command(parsed)
     except TensorViewerError as error:
         return _fail(str(error))
@@ -29,11 +31,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("Cancelled.", 130)
     except BrokenPipeError:
         return 1
+    except OSError as error:
+        return _fail(f"{error}.")
     return 0
 
 
 def _fail(message: str, status: int = 1) -> int:
-    from tensorviewer.cli.output import tell
-
     tell(f"tensorviewer: {message}")
     return status

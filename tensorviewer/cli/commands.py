@@ -15,7 +15,7 @@ from tensorviewer.runs.run import Context, Run, run_in_turn
 from tensorviewer.runs.tasks.compress import Compress
 from tensorviewer.runs.text import rank_text, ratio_text, size_text
 from tensorviewer.solvers import Model
-from tensorviewer.volumes import Volume, saving
+from tensorviewer.volumes import Volume, saving, termination
 from tensorviewer.volumes.entry import Entry
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import WriteOptions
@@ -148,17 +148,18 @@ def approximate(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     race = _race(arguments, arguments.methods, arguments.runs)
     tasks = race.tasks()
-    targets = {arguments.csv: reports.table_rows, arguments.history_csv: reports.history_rows}
-    targets.pop(None, None)
-    for path in targets:
+    asked = ((arguments.csv, reports.table_rows), (arguments.history_csv, reports.history_rows))
+    targets = [(path, rows_of) for path, rows_of in asked if path is not None]
+    saving.check_distinct([path for path, _ in targets])
+    for path, _ in targets:
         saving.check_file(path, source=arguments.path, overwrite=arguments.overwrite)
     volume, runs = _load(arguments), []
     with progress_line("Solving") as progress:
         for run in run_in_turn(tasks, volume, Context(progress=progress, scheduler=arguments.scheduler)):
             tell(f"{run.name}, seed {run.seed}: RMSE {run.rmse:.6g} in {run.seconds:.2f} s")
             runs.append(run)
-    for path, rows_of in targets.items():
-        reports.write_csv(rows_of(enumerate(runs, start=1)), path, arguments.overwrite)
+    for path, rows_of in targets:
+        reports.write_csv(rows_of(enumerate(runs, start=1)), path, arguments.overwrite, source=volume)
     if arguments.json:
         show_json({"runs": [reports.summary(run) for run in runs]})
         return
@@ -215,6 +216,7 @@ def window(arguments: Namespace) -> None:
         request = OpenRequest(
             path, arguments.volume, arguments.keep_padding, True if arguments.scheduler else arguments.lazy
         )
-    launch(request, arguments.scheduler, arguments.screenshot)
+    with termination.deleting_drafts():  # the window exports on threads, which cannot catch signals
+        launch(request, arguments.scheduler, arguments.screenshot)
     if arguments.screenshot:
         tell(f"Saved {arguments.screenshot}")

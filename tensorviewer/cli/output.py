@@ -1,12 +1,15 @@
 """Results go to standard output; progress and notes go to standard error."""
 
 import json
+import os
 import re
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
+from tensorviewer.errors import TensorViewerError
 from tensorviewer.progress import Progress
 
 _CLEAR_LINE = "\r\x1b[K"
@@ -18,16 +21,52 @@ def _printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
+def prepare_streams() -> None:
+    """Fill closed streams, or the next file would get their number, and with it a library's warnings."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None or stream.closed:
+            setattr(sys, name, open(os.devnull, "w", errors="replace"))  # noqa: PTH123, SIM115
+        elif hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would try the unwritten rest again at exit, and complain."""
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def write_result(text: str) -> None:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        _abandon(sys.stdout)
+        if isinstance(error, BrokenPipeError):  # the reader has seen enough, as `head` does
+            raise
+        raise TensorViewerError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+def _write_remark(text: str) -> None:
+    """The work goes on if nobody can be told of it."""
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        _abandon(sys.stderr)
+
+
 def show(text: str) -> None:
-    print(_printable(text))
+    write_result(f"{_printable(text)}\n")
 
 
 def tell(text: str) -> None:
-    print((_CLEAR_LINE if sys.stderr.isatty() else "") + _printable(text), file=sys.stderr)
+    _write_remark(f"{_CLEAR_LINE if sys.stderr.isatty() else ''}{_printable(text)}\n")
 
 
 def show_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+    write_result(f"{json.dumps(value, indent=2)}\n")
 
 
 def show_table(rows: Sequence[Sequence[str]]) -> None:
@@ -45,10 +84,10 @@ def progress_line(label: str) -> Iterator[Progress]:
         nonlocal last
         if time.monotonic() - last > 0.1 and sys.stderr.isatty():
             last = time.monotonic()
-            print(f"{_CLEAR_LINE}{label} {fraction:.0%}", end="", file=sys.stderr, flush=True)
+            _write_remark(f"{_CLEAR_LINE}{label} {fraction:.0%}")
 
     try:
         yield progress
     finally:
         if sys.stderr.isatty():
-            print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+            _write_remark(_CLEAR_LINE)
