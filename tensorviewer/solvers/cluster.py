@@ -1,5 +1,7 @@
 """Running Dask graphs, on local threads or on a cluster, with progress and cancelling."""
 
+import asyncio
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -7,12 +9,16 @@ from typing import Any
 
 import dask
 
+from tensorviewer.errors import Cancelled, TensorViewerError
 from tensorviewer.progress import Progress
 from tensorviewer.solvers.errors import SolverError
 
 _CONNECT_SECONDS = 4
 _POLL_SECONDS = 0.05
 _ABANDONED_SECONDS = 30  # without any worker; long enough for one to restart
+_INSTALL = "Install the same tensorviewer, with the extra 'large', for the scheduler and every worker."
+
+_checked_schedulers: set[str] = set()
 
 
 def compute(collections: Sequence[Any], progress: Progress, scheduler: str | None) -> Sequence[Any]:
@@ -50,39 +56,94 @@ def _client(address: str | None) -> Iterator[Any]:
         raise SolverError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
         ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError as error:
-            raise SolverError(
-                f"The scheduler at {address} has no workers. Start one with `dask worker {address}`."
-            ) from error
+    try:
+        with _failures_explained(client):
+            try:
+                client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            except TimeoutError as error:
+                raise SolverError(
+                    f"The scheduler at {address} has no workers. Start one with `dask worker {address}`."
+                ) from error
         yield client
+    finally:
+        with suppress(OSError):
+            client.close()
 
 
 def _on_cluster(client: Any, collections: Sequence[Any], progress: Progress) -> Sequence[Any]:
-    from distributed import KilledWorker
-
-    futures = client.compute(list(collections))
+    futures = []
     try:
+        with _failures_explained(client):
+            _require_package(client)
+            futures = client.compute(list(collections))
         last_worker_seen = time.monotonic()
         while not all(future.done() for future in futures):
             progress(sum(future.done() for future in futures) / len(futures))
             time.sleep(_POLL_SECONDS)
-            if client.nthreads():
-                last_worker_seen = time.monotonic()
-            elif time.monotonic() - last_worker_seen > _ABANDONED_SECONDS:
+            with _failures_explained(client):
+                if _has_workers(client):
+                    last_worker_seen = time.monotonic()
+            if time.monotonic() - last_worker_seen > _ABANDONED_SECONDS:
                 raise SolverError("The cluster has lost all its workers.")
-        results: Sequence[Any] = client.gather(futures)
-    except KilledWorker as error:
-        raise SolverError(
-            "The cluster's workers keep dying on one task; they may need more memory."
-        ) from error
-    except OSError as error:
-        raise SolverError(
-            f"The cluster failed: {error}. Every worker must see the volume at the same path."
-        ) from error
+        with _failures_explained(client):
+            results: Sequence[Any] = client.gather(futures)
     finally:
-        with suppress(OSError):
-            client.cancel(futures)
+        if client.status == "running":
+            with suppress(Exception):  # the scheduler may go at any moment, and that is said elsewhere
+                client.cancel(futures)
     return results
+
+
+def _require_package(client: Any) -> None:
+    """The scheduler unpickles our tasks too, and a worker that cannot do so dies without a reason."""
+
+    def is_installed() -> bool:  # a local function travels as code, and so runs without the package
+        import importlib.util
+
+        return importlib.util.find_spec("tensorviewer") is not None
+
+    if (identity := client.scheduler_info()["id"]) in _checked_schedulers:
+        return
+    found = {f"scheduler at {client.scheduler.address}": client.run_on_scheduler(is_installed)}
+    found |= {f"worker at {at}": has for at, has in client.run(is_installed, on_error="ignore").items()}
+    if lacking := [name for name, has in found.items() if not has]:
+        raise SolverError(f"The {lacking[0]} lacks tensorviewer. {_INSTALL}")
+    _checked_schedulers.add(identity)
+
+
+@contextmanager
+def _failures_explained(client: Any) -> Iterator[None]:
+    """Dask reports a lost scheduler in many ways, depending on the moment, so ask whether it is there."""
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except (Exception, asyncio.CancelledError) as error:
+        if not _answers(client):
+            raise SolverError(
+                "The Dask scheduler stopped, or the connection to it was lost. Start it again, and "
+                "repeat the run."
+            ) from error
+        if isinstance(error, SolverError | MemoryError | Cancelled):
+            raise
+        cause = " ".join(str(error).split()).rstrip(".")[:300] or type(error).__name__
+        if isinstance(error, KilledWorker):
+            message = "The cluster's workers keep dying on one task; they may need more memory."
+        elif isinstance(error, TensorViewerError | FileNotFoundError | PermissionError):
+            message = f"A worker failed: {cause}. Every worker must see the volume at the same path."
+        elif isinstance(error, ImportError | pickle.UnpicklingError) or "deserializ" in cause:
+            message = f"The cluster cannot read our tasks: {cause}. {_INSTALL}"
+        else:
+            message = f"The cluster failed: {cause}."
+        raise SolverError(message) from error
+
+
+def _has_workers(client: Any) -> bool:
+    return bool(client.sync(client.scheduler.ncores, callback_timeout=_ABANDONED_SECONDS))
+
+
+def _answers(client: Any) -> bool:
+    try:
+        return client.status == "running" and _has_workers(client) is not None
+    except (Exception, asyncio.CancelledError):
+        return False
