@@ -21,7 +21,39 @@ from tensorviewer.app import system  # noqa: E402
 
 
 def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # or it would land among the results
+        print(text, file=sys.stderr, flush=True)
+
+
+def _succeeds(*command: "str | Path") -> bool:
+    try:
+        return subprocess.run(command, capture_output=True, check=False).returncode == 0
+    except OSError:
+        return False
+
+
+def _create_environment() -> None:
+    """Only where there is nothing, or an empty folder. A .venv may be anybody's, so none is ever cleared."""
+    folder = Path(os.path.realpath(ENVIRONMENT))  # venv refuses a link
+    if os.path.lexists(ENVIRONMENT) and not (folder.is_dir() and not any(folder.iterdir())):
+        sys.exit(f"{ENVIRONMENT} is there, but holds no working Python. Move or delete it, and try again.")
+    try:
+        venv.create(folder, symlinks=os.name != "nt")
+    except (SystemExit, OSError, ValueError) as error:
+        sys.exit(f"Cannot make {ENVIRONMENT} ({error}).")
+
+
+def _installer() -> "list[str | Path]":
+    """An environment that uv made has no pip."""
+    pip: list[str | Path] = [PYTHON, "-m", "pip"]
+    if not _succeeds(*pip, "--version"):
+        if uv := shutil.which("uv"):
+            return [uv, "pip", "install", "--python", PYTHON]
+        if not _succeeds(PYTHON, "-m", "ensurepip", "--default-pip"):
+            sys.exit(
+                f"Cannot add pip to {ENVIRONMENT}. On Debian or Ubuntu: sudo apt-get install python3-venv"
+            )
+    return [*pip, "install"]
 
 
 def ensure_environment(extra: str) -> None:
@@ -31,20 +63,12 @@ def ensure_environment(extra: str) -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     say(f"Setting up {ENVIRONMENT}. The first time, this takes a minute or two.")
-    try:
-        if not (PYTHON.exists() and any(PYTHON.parent.glob("pip*"))):
-            venv.create(ENVIRONMENT, with_pip=True, clear=True, symlinks=os.name != "nt")
-    except (subprocess.CalledProcessError, SystemExit, OSError) as error:
-        sys.exit(
-            f"Cannot make {ENVIRONMENT} ({error}). On Debian or Ubuntu: sudo apt-get install python3-venv"
-        )
-    install = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f"{ROOT}[{extra}]"]
+    if not _succeeds(PYTHON, "-c", ""):
+        _create_environment()
+    install = [*_installer(), "--quiet", "--editable", f"{ROOT}[{extra}]"]
     outcome = subprocess.run(install, capture_output=True, text=True, check=False)
     if outcome.returncode:
-        sys.exit(
-            f"{outcome.stdout}{outcome.stderr}\npip could not install the dependencies; its reasons "
-            "are above."
-        )
+        sys.exit(f"{outcome.stdout}{outcome.stderr}\nThe installation failed; the reasons are above.")
     stamp.write_text(wanted)
 
 
@@ -52,10 +76,7 @@ def _prefix_for_root() -> "list[str] | None":
     """How to run a command as root without asking for a password, if there is a way."""
     if os.geteuid() == 0:
         return []
-    if (
-        shutil.which("sudo")
-        and subprocess.run(["sudo", "-n", "true"], capture_output=True, check=False).returncode == 0
-    ):
+    if _succeeds("sudo", "-n", "true"):
         return ["sudo", "-n"]
     return None
 

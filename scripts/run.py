@@ -1,5 +1,6 @@
 """Set up the environment and open the window. Arguments go to `tensorviewer`."""
 
+import os
 import subprocess
 import sys
 
@@ -17,8 +18,11 @@ def main() -> int:
             f"There is no display, so the demo runs offscreen and its window is saved as {PICTURE}."
         )
         arguments = ["--demo", "--screenshot", PICTURE]
+    command = [str(bootstrap.PYTHON), "-m", "tensorviewer", *arguments]
+    if os.name == "posix":
+        os.execv(command[0], command)  # so that a signal reaches the program itself
     try:
-        return subprocess.call([bootstrap.PYTHON, "-m", "tensorviewer", *arguments])
+        return subprocess.call(command)
     except KeyboardInterrupt:
         return 130
 
