@@ -22,6 +22,7 @@ EXAMPLES = [
     Approximate(rank=(3,), refine=True, tolerance=0, max_iterations=2),
     Approximate(rmse=60.0),
     Approximate(nbytes=900),
+    Approximate(rank=(2,), double_precision=True),
     Preview(rank=(2, 3, 4)),
     Denoise(strength=0.5, deviation=20),
     Compress(rmse=20, max_error=60.5, keep_identity=True),
@@ -110,3 +111,17 @@ def test_a_file_is_taken_only_on_the_same_grid(volume, tmp_path):
         volumes.save(other, "other.nii", overwrite=True)
         with pytest.raises(volumes.VolumeError, match=cause):
             TakeFile(path="other.nii").run(volume, Context())
+
+
+def test_in_double_precision_newtons_residual_squares_and_that_of_amm_does_not(volume):
+    newton, amm = (
+        Approximate(method=name, rank=(2,), double_precision=True, tolerance=0, max_iterations=6).run(
+            volume, Context()
+        )
+        for name in ("newton-2", "amm")
+    )
+    changes = [step.change for step in newton.history if step.change is not None]
+    np.testing.assert_allclose(newton.residuals, changes, rtol=1e-6, atol=1e-14)
+    assert newton.residuals[-1] < 1e-12 < amm.residuals[-1] < amm.residuals[0]
+    assert len(amm.residuals) == 6
+    assert Approximate(nbytes=900, double_precision=True).run(volume, Context()).nbytes <= 900

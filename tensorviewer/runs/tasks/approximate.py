@@ -1,14 +1,18 @@
 """Approximating a volume with one of the solvers' methods."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from tensorviewer import solvers
 from tensorviewer.errors import Cancelled
 from tensorviewer.progress import Progress, silent
+from tensorviewer.runs import masks
 from tensorviewer.runs.remarks import remark
-from tensorviewer.runs.run import RUNNING, Context, Run, Task
+from tensorviewer.runs.residuals import Residuals
+from tensorviewer.runs.run import ALL_VOXELS, RUNNING, Context, Run, Task
 from tensorviewer.solvers import LiveStep, Result, SolverError, Step, catalogue, checks, driver
 from tensorviewer.volumes import Volume
 from tensorviewer.volumes.formats.format import Content
@@ -41,6 +45,8 @@ class Approximate(Task):
     max_iterations: int = driver.MAX_ITERATIONS
     tolerance: float = driver.TOLERANCE
     criterion: str = "error"
+    mask: str | None = None  # "body", or the path of a volume that is not zero where a voxel counts
+    double_precision: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # the method's own
 
     def __post_init__(self) -> None:
@@ -54,14 +60,18 @@ class Approximate(Task):
             return (
                 f"{self.method} takes no start, so it cannot refine. Tick an iterative method, such as amm."
             )
-        return (
-            None
-            if self.rank is None
-            else solvers.why_not(self.method, volume.data, self.rank, **self.options)
-        )
+        if self.mask is not None and not solvers.METHODS[self.method].takes_mask:
+            return solvers.why_not(self.method, volume.data, 1, mask=np.False_)
+        if self.rank is None:
+            return None
+        return solvers.why_not(self.method, volume.data, self.rank, **self.options)
 
     def run(self, volume: Volume, context: Context) -> Run:
-        rank = self.rank
+        if self.mask is not None and (reason := self.why_not(volume)):  # before the mask is read
+            raise SolverError(reason)
+        rank, known = self.rank, masks.known_voxels(volume, self.mask, context.progress)
+        follower = _Follower(self, volume, known, context)
+        itemsize = 8 if self.double_precision else volume.data.dtype.itemsize
         result = solvers.approximate(
             volume.data,
             rank,
@@ -70,60 +80,83 @@ class Approximate(Task):
             seed=self.seed,
             max_iterations=self.max_iterations,
             tolerance=self.tolerance,
-            callback=self._reporter(context.on_update) if context.on_update else None,
+            callback=follower.on_step,
             rmse=self.rmse,
-            stored_numbers=None if self.nbytes is None else self.nbytes // volume.data.dtype.itemsize,
+            stored_numbers=None if self.nbytes is None else self.nbytes // itemsize,
             criterion=self.criterion,
             progress=context.progress,
             scheduler=context.scheduler if volume.is_lazy else None,
+            mask=known,
+            double_precision=self.double_precision,
             **self.options,
         )
         try:
-            return self._measured(result, volume, context.progress)
+            return follower.finished(result, context.progress)
         except Cancelled:
-            return self._measured(replace(result, stop_reason="cancelled"), volume, silent)
+            return follower.finished(replace(result, stop_reason="cancelled"), silent)
 
-    def _reporter(self, on_update: Callable[[Run], object]) -> Callable[[LiveStep], None]:
-        history: list[Step] = []
 
-        def report(step: LiveStep) -> None:
-            history.append(step.without_model())
-            so_far = Run(
-                task=self,
-                method=self.method,
-                rank=self.rank or (),
-                voxels=step.model,
-                nbytes=step.model.nbytes,
+class _Follower:
+    """Makes a run of each step, and of the result."""
+
+    def __init__(self, task: Approximate, volume: Volume, known: Any, context: Context) -> None:
+        self._volume, self._on_update = volume, context.on_update
+        self._history: list[Step] = []
+        self._residuals = Residuals()
+        self._task, self._covers = task, ALL_VOXELS
+        self._counted: int | None = None
+        self._known: masks.PackedMask | None = None
+        if known is not None:
+            self._covers = "body" if task.mask == masks.BODY else "mask"
+        if isinstance(known, np.ndarray):
+            self._counted = int(np.count_nonzero(known)) * (volume.size // known.size)
+            self._known = masks.PackedMask.of(known, volume.shape)
+
+    def _run(self, state: LiveStep | Result, **fields: Any) -> Run:
+        return Run(
+            task=self._task,
+            method=self._task.method,
+            voxels=state.model,
+            nbytes=state.model.nbytes,
+            hs_norm=state.hs_norm,
+            input_hs_norm=state.input_hs_norm,
+            seconds=state.seconds,
+            seed=self._task.seed,
+            covers=self._covers,
+            known=self._known,
+            **fields,
+        )
+
+    def on_step(self, step: LiveStep) -> None:
+        self._residuals.add(step)
+        if self._on_update is not None:
+            self._history.append(step.without_model())
+            so_far = self._run(
+                step,
+                rank=self._task.rank or (),
                 rmse=step.rmse,
-                hs_norm=step.hs_norm,
-                input_hs_norm=step.input_hs_norm,
                 iterations=step.iteration,
-                seconds=step.seconds,
                 stop_reason=RUNNING,
-                seed=self.seed,
-                history=tuple(history),
+                history=tuple(self._history),
+                counted=self._counted,
+                residuals=tuple(self._residuals.ended),
             )
-            on_update(so_far)
+            self._on_update(so_far)
 
-        return report
-
-    def _measured(self, result: Result, volume: Volume, progress: Progress) -> Run:
+    def finished(self, result: Result, progress: Progress) -> Run:
         """A cancelled result takes its error from its history, to keep nobody waiting."""
         cancelled = result.stop_reason == "cancelled"
-        return Run(
-            task=self,
-            method=result.method,
+        is_remarkable = not cancelled and self._covers == ALL_VOXELS  # the remarks are about whole tensors
+        return self._run(
+            result,
             rank=result.rank,
-            voxels=result.model,
-            nbytes=result.model.nbytes,
             rmse=min(step.rmse for step in result.history) if cancelled else result.measure_rmse(progress),
-            hs_norm=result.hs_norm,
-            input_hs_norm=result.input_hs_norm,
             iterations=result.iterations,
-            seconds=result.seconds,
             stop_reason=result.stop_reason,
-            seed=self.seed,
             history=result.history,
             samples=result.samples,
-            remark="" if cancelled else remark(volume.data, result, progress),
+            remark=remark(self._volume.data, result, progress) if is_remarkable else "",
+            notes=result.notes,
+            counted=result.counted,
+            residuals=self._residuals.of_first(result.iterations),
         )

@@ -1,0 +1,80 @@
+"""Which voxels a fit counts: those of the body, or those that a mask file marks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tensorviewer import volumes
+from tensorviewer.arrays import Array, Key
+from tensorviewer.progress import Progress, silent
+from tensorviewer.runs import quality
+from tensorviewer.runs.grids import require_same_grid
+from tensorviewer.volumes import Volume, VolumeError
+
+BODY = "body"
+
+
+@dataclass(frozen=True, eq=False)
+class PackedMask:
+    """A bit for each voxel, so that every run can keep its own."""
+
+    bits: Array
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, known: Array, shape: tuple[int, ...]) -> "PackedMask":
+        bits = np.packbits(known, axis=-1)
+        return cls(np.broadcast_to(bits, (*shape[:-1], bits.shape[-1])), shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(bool)
+
+    def __getitem__(self, key: Key) -> Array:
+        key += (slice(None),) * (len(self.shape) - len(key))
+        bits, columns = self.bits[key[:-1]], key[-1]
+        if isinstance(columns, slice):
+            return np.unpackbits(bits, axis=-1, count=self.shape[-1])[..., columns].view(bool)
+        byte, bit = divmod(range(self.shape[-1])[columns], 8)
+        return bits[..., byte] & (0x80 >> bit) > 0
+
+
+def _body_of_slices(slab: Array, threshold: float) -> Array:
+    body = np.empty(slab.shape, bool)
+    for place in np.ndindex(slab.shape[:-2]):
+        body[place] = quality.body_mask(slab[place], threshold)
+    return body
+
+
+def body(volume: Volume, progress: Progress = silent) -> Any:
+    """True in the body. For a volume on disk it is a Dask array, found anew as each chunk is read."""
+    threshold = quality.body_threshold(volume)
+    if volume.is_lazy:
+        chunked: Any = volume.data
+        # Air is what reaches the edge of the slice, so a chunk must hold whole slices.
+        whole_slices = chunked.rechunk((*["auto"] * (chunked.ndim - 2), -1, -1))
+        return whole_slices.map_blocks(_body_of_slices, threshold, meta=np.empty((0,) * chunked.ndim, bool))
+    found = np.empty(volume.shape, bool)
+    for key in volume.slab_keys(progress):
+        found[key] = _body_of_slices(volume.read(key), threshold)
+    if not found.any():
+        raise VolumeError(
+            f"No body was found: every voxel is below {threshold:g} {volume.units}".strip() + "."
+        )
+    return found
+
+
+def from_file(path: str, volume: Volume, progress: Progress = silent) -> Any:
+    """True where the file is not zero. One without a time axis holds for every time point."""
+    marks = volumes.load(path, keep_padding=True, lazy=volume.is_lazy, progress=progress)
+    require_same_grid(volume, marks, over_time=True)
+    values: Any = marks.data
+    return values != 0
+
+
+def known_voxels(volume: Volume, mask: str | None, progress: Progress = silent) -> Any:
+    """Booleans that broadcast to the volume's shape, or None if every voxel counts."""
+    if mask is None:
+        return None
+    return body(volume, progress) if mask == BODY else from_file(mask, volume, progress)
