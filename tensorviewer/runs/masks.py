@@ -1,4 +1,4 @@
-"""Which voxels a fit counts: those of the body, or those that a mask file marks."""
+"""Which voxels a fit counts: those of the body, or those that a mask file marks, unless they are missing."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -70,11 +70,27 @@ def from_file(path: str, volume: Volume, progress: Progress = silent) -> Any:
     marks = volumes.load(path, keep_padding=True, lazy=volume.is_lazy, progress=progress)
     require_same_grid(volume, marks, over_time=True)
     values: Any = marks.data
-    return values != 0
+    missing: Any = marks.missing
+    return values != 0 if missing is None else (values != 0) & ~missing
+
+
+def has_missing(volume: Volume) -> bool:
+    """A crop may have left none. On disk, that is not worth a pass over the file."""
+    missing = volume.missing
+    return missing is not None and (not isinstance(missing, np.ndarray) or bool(missing.any()))
+
+
+def fill_notes(volume: Volume, doing: str) -> tuple[str, ...]:
+    """For the run of a method that cannot leave voxels out."""
+    if not has_missing(volume):
+        return ()
+    return (f"Where voxels are missing, {doing} the value that fills them, and the figures cover those too.",)
 
 
 def known_voxels(volume: Volume, mask: str | None, progress: Progress = silent) -> Any:
-    """Booleans that broadcast to the volume's shape, or None if every voxel counts."""
+    """Booleans that broadcast to the volume's shape, or None if every voxel counts. No missing one does."""
+    missing: Any = volume.missing if has_missing(volume) else None
     if mask is None:
-        return None
-    return body(volume, progress) if mask == BODY else from_file(mask, volume, progress)
+        return None if missing is None else ~missing
+    marked = body(volume, progress) if mask == BODY else from_file(mask, volume, progress)
+    return marked if missing is None else marked & ~missing

@@ -91,3 +91,16 @@ def test_masks_that_cannot_be_used_are_refused_with_the_reason(scan):
     assert "cannot take a mask" in Approximate(method="hosvd", rmse=9.0, mask="body").why_not(scan)
     with pytest.raises(TensorViewerError, match="cannot take a mask"):
         fit(scan, "bodey", method="newton-2")
+
+
+def test_missing_voxels_are_left_out_or_else_the_run_says_so(scan):
+    missing = np.random.default_rng(1).random(SHAPE) < 0.2
+    holed = replace(scan, data=np.where(missing, 0, scan.data), missing=missing)
+    run = fit(holed, None)
+    assert (run.covers, run.counted) == ("known", (~missing).sum())
+    assert run.rmse == pytest.approx(rmse(run.voxels.to_array()[~missing], scan.data[~missing]), rel=1e-4)
+    assert fit(holed, "body").counted == (masks.body(holed) & ~missing).sum()
+    other = fit(holed, None, method="hosvd")
+    assert other.covers == "all"
+    assert "hosvd fitted the value that fills them" in other.notes[0]
+    assert fit(replace(holed, missing=missing & False), None).covers == "all"

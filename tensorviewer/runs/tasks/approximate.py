@@ -69,7 +69,8 @@ class Approximate(Task):
     def run(self, volume: Volume, context: Context) -> Run:
         if self.mask is not None and (reason := self.why_not(volume)):  # before the mask is read
             raise SolverError(reason)
-        rank, known = self.rank, masks.known_voxels(volume, self.mask, context.progress)
+        rank, takes_mask = self.rank, solvers.METHODS[self.method].takes_mask
+        known = masks.known_voxels(volume, self.mask, context.progress) if takes_mask else None
         follower = _Follower(self, volume, known, context)
         itemsize = 8 if self.double_precision else volume.data.dtype.itemsize
         result = solvers.approximate(
@@ -107,7 +108,7 @@ class _Follower:
         self._counted: int | None = None
         self._known: masks.PackedMask | None = None
         if known is not None:
-            self._covers = "body" if task.mask == masks.BODY else "mask"
+            self._covers = {None: "known", masks.BODY: "body"}.get(task.mask, "mask")
         if isinstance(known, np.ndarray):
             self._counted = int(np.count_nonzero(known)) * (volume.size // known.size)
             self._known = masks.PackedMask.of(known, volume.shape)
@@ -146,7 +147,9 @@ class _Follower:
     def finished(self, result: Result, progress: Progress) -> Run:
         """A cancelled result takes its error from its history, to keep nobody waiting."""
         cancelled = result.stop_reason == "cancelled"
-        is_remarkable = not cancelled and self._covers == ALL_VOXELS  # the remarks are about whole tensors
+        is_whole = self._covers == ALL_VOXELS
+        is_remarkable = is_whole and not cancelled  # the remarks are about whole tensors
+        filled = masks.fill_notes(self._volume, f"{result.method} fitted") if is_whole else ()
         return self._run(
             result,
             rank=result.rank,
@@ -156,7 +159,7 @@ class _Follower:
             history=result.history,
             samples=result.samples,
             remark=remark(self._volume.data, result, progress) if is_remarkable else "",
-            notes=result.notes,
+            notes=(*result.notes, *filled),
             counted=result.counted,
             residuals=self._residuals.of_first(result.iterations),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tensorviewer import archive
 from tensorviewer.progress import portion
-from tensorviewer.runs import quality
+from tensorviewer.runs import masks, quality
 from tensorviewer.runs.run import Context, Run, Task
 from tensorviewer.volumes import Volume
 from tensorviewer.volumes.formats.format import Content
@@ -50,4 +50,5 @@ class Compress(Task):
             input_hs_norm=input_hs_norm,
             max_error=result.max_error,
             seconds=result.seconds,
+            notes=masks.fill_notes(volume, "the file holds"),
         )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from tensorviewer.progress import portion
-from tensorviewer.runs import quality
+from tensorviewer.runs import masks, quality
 from tensorviewer.runs.run import Context, Run, Task
 from tensorviewer.solvers.denoising import denoise
 from tensorviewer.volumes import Volume
@@ -48,7 +48,7 @@ class Denoise(Task):
             input_hs_norm=input_hs_norm,
             seconds=result.seconds,
             noise=result.noise,
-            notes=result.notes,
+            notes=(*result.notes, *masks.fill_notes(volume, "the denoiser took")),
         )
 
     def describe(self, run: Run, units: str) -> str:

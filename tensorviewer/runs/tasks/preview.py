@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from tensorviewer.runs import masks
 from tensorviewer.runs.run import PREVIEW, Context, Run, Task
 from tensorviewer.volumes import Volume
 from tensorviewer.volumes.formats.format import Content
@@ -31,4 +32,5 @@ class Preview(Task):
             hs_norm=math.sqrt(max(0.0, spectrum.input_hs_norm**2 - rmse**2 * volume.size)),
             input_hs_norm=spectrum.input_hs_norm,
             stop_reason=PREVIEW,
+            notes=masks.fill_notes(volume, "hosvd fitted"),
         )
