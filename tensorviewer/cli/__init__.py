@@ -14,6 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.filterwarnings("ignore", module="pydicom")
     for name in ("imagecodecs", "nibabel", "tifffile", "distributed"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in ("client", "batched", "core"):  # distributed resets its levels when it is imported
+        logging.getLogger(f"distributed.{name}").disabled = True
     prepare_streams()
     try:
         from tensorviewer.cli.parser import parse

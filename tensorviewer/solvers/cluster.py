@@ -17,7 +17,9 @@ _CONNECT_SECONDS = 4
 _POLL_SECONDS = 0.05
 _ABANDONED_SECONDS = 30  # without any worker; long enough for one to restart
 _INSTALL = "Install the same tensorviewer, with the extra 'large', for the scheduler and every worker."
+_LOST = "The scheduler stopped, or the connection to it was lost. Once it is back, repeat the run."
 
+_reached_addresses: set[str] = set()
 _checked_schedulers: set[str] = set()
 
 
@@ -53,9 +55,10 @@ def _client(address: str | None) -> Iterator[Any]:
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise SolverError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from error
+        # Each read of a run connects anew, so this can be the middle of one.
+        advice = _LOST if address in _reached_addresses else "Start one with `dask scheduler`."
+        raise SolverError(f"No Dask scheduler answers at {address}. {advice}") from error
+    _reached_addresses.add(address)
     try:
         with _failures_explained(client):
             try:
@@ -120,10 +123,7 @@ def _failures_explained(client: Any) -> Iterator[None]:
         yield
     except (Exception, asyncio.CancelledError) as error:
         if not _answers(client):
-            raise SolverError(
-                "The Dask scheduler stopped, or the connection to it was lost. Start it again, and "
-                "repeat the run."
-            ) from error
+            raise SolverError(_LOST) from error
         if isinstance(error, SolverError | MemoryError | Cancelled):
             raise
         cause = " ".join(str(error).split()).rstrip(".")[:300] or type(error).__name__

@@ -41,6 +41,14 @@ def test_a_scheduler_that_stops_in_mid_run():
         cluster.compute([dask.delayed(time.sleep)(50)], lambda _: process.kill(), address)
 
 
+def test_a_scheduler_that_stops_between_two_reads(monkeypatch):
+    with own_cluster() as (_, address):
+        assert list(cluster.compute([dask.delayed(abs)(-2)], silent, address)) == [2]
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with pytest.raises(SolverError, match="scheduler stopped"):
+        cluster.compute([dask.delayed(abs)(-2)], silent, address)
+
+
 def test_a_scheduler_that_lacks_tensorviewer():
     with (
         own_cluster("import sys; sys.modules['tensorviewer'] = None") as (_, address),
