@@ -108,6 +108,7 @@ def test_compare(run, tmp_path):
 
 
 def test_compress(run, tmp_path):
+    pytest.importorskip("constriction")
     _, report, _ = run("compress scan a.tvz --rmse 30 --json")
     assert report.keys() == {"bytes", "ratio", "rmse", "max_error", "seconds"}
     assert report["bytes"] == (tmp_path / "a.tvz").stat().st_size
