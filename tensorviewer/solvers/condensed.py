@@ -20,15 +20,8 @@ _SMALL = 1 << 21  # entries below which the exact HOSVD is quick anyway
 _FIBRES_PER_COLUMN = 160  # of the binned tensor, for each basis vector taken from it
 _PROBES = 8
 _FIRST_SPARE = 8  # columns; that product reads the whole tensor, so they cost the most
-_LATER_SPARE = 40
+_LATER_SPARE = 56
 _NEGLIGIBLE = 0.005  # of the squared error
-
-
-@dataclass(frozen=True)
-class _FirstProduct:
-    mode: int
-    kept: Tensor
-    probes: Tensor  # their Gram matrices are, on average, those of what is not kept
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,6 @@ class Condensed:
     tensor: Tensor
     core: Tensor
     bases: dict[int, Array]  # orthonormal, strongest first; a mode without one is whole in the core
-    first: _FirstProduct | None = None
 
     @classmethod
     def of(cls, tensor: Tensor, model: TuckerModel) -> "Condensed":
@@ -66,8 +58,28 @@ class Condensed:
         model = self._model(inner)
         point = Projection(self.tensor, model.factors)
         point.accept(Trial({}, self.core.derived(model.core), inner.energy()))
-        if first := self.first:
-            point.remember(first.mode, first.kept.contract(first.mode, inner.factors[first.mode]))
+        return point
+
+
+@dataclass(frozen=True)
+class Guess(Condensed):
+    """One whose first basis came from binning."""
+
+    order: list[int]  # in which the bases were found
+    first_product: Tensor
+    probes: Array  # their Gram matrices are, on average, those of what the first basis leaves out
+
+    def widened(self, inner: Projection) -> Projection:
+        """`lift`, after updating the two modes whose bases were found knowing least of the others."""
+        first, second = self.order[:2]
+        factors = self._model(inner).factors
+        factors[first] = inner.factors[first]
+        between = Projection(self.first_product, factors)
+        between.update(second)
+        factors = list(between.factors)
+        factors[first] = self.bases[first] @ factors[first]
+        point = Projection(self.tensor, factors)
+        point.update(first)
         return point
 
     def has_missed(self, point: Projection) -> bool:
@@ -75,11 +87,10 @@ class Condensed:
 
         What lies outside in that mode alone is no loss, as the mode's next update will see it.
         """
-        assert self.first is not None
-        total, probes = self.tensor.energy(), self.first.probes.dense()
+        total = self.tensor.energy()
         negligible = _NEGLIGIBLE * (total - point.energy()) + self.tensor.rounding**2 * total
-        for mode in set(point.reduced) - {self.first.mode}:
-            strongest = _strongest_outside(probes, self.first.mode, mode, point.factors[mode])
+        for mode in self.order[1:]:
+            strongest = _strongest_outside(self.probes, self.order[0], mode, point.factors[mode])
             if strongest > point.weakest(mode) / 2 + negligible:  # half, as the probes are few
                 return True
         return False
@@ -88,30 +99,30 @@ class Condensed:
 def _strongest_outside(probes: Array, probed: int, mode: int, factor: Array) -> float:
     """The energy, from a little below, of the best pair of vectors: of the probes, and outside `factor`."""
     seen = np.moveaxis(probes, (probed, mode), (0, 1)).reshape(_PROBES, len(factor), -1)
-    seen = seen - factor @ (factor.T @ seen)
     block = np.random.default_rng(0).standard_normal((len(factor), 4))
-    for _ in range(4):  # subspace iteration on the Gram matrix of `mode`
-        images = kernels.orthonormal(block).T.astype(seen.dtype) @ seen
+    for _ in range(3):  # subspace iteration on the Gram matrix of `mode`
+        for _ in range(2):  # the second round is for columns that lay wholly inside
+            block = kernels.orthonormal(block - factor @ (factor.T @ block))
+        images = (block - factor @ (factor.T @ block)).T.astype(seen.dtype) @ seen
         block = (seen @ images.mT).sum(axis=0)
     directions = kernels.eigenpairs(kernels.cross_gram(images, images, 1, np.float64))[1]
     return float(np.linalg.norm((directions.T @ images).swapaxes(0, 1), 2, axis=(1, 2)).max()) ** 2
 
 
-def condense(tensor: Tensor, rank: Sequence[int]) -> Condensed | None:
+def condense(tensor: Tensor, rank: Sequence[int]) -> Guess | None:
     """A sequential HOSVD with spare columns; None where that would save too little."""
     modes = sorted(reduced_modes(tensor.shape, rank), key=lambda k: rank[k])
     halving = [k for k in modes if tensor.shrinkage(k, rank[k] + _FIRST_SPARE + _PROBES) <= 0.5]
     if tensor.size < _SMALL or len(modes) < 2 or not halving:
         return None
-    basis = _coarse_basis(tensor, rank, halving[0])
-    first = _first_product(tensor, halving[0], basis)
-    core, bases = first.kept, {first.mode: basis}
-    for mode in reversed(modes):
-        if mode != first.mode:
-            columns = min(tensor.shape[mode], rank[mode] + _LATER_SPARE)
-            bases[mode] = core.leading(mode, columns, roughly=True)
-            core = core.contract(mode, bases[mode])
-    return Condensed(tensor, core.derived(core.dense()), bases, first)
+    first = halving[0]
+    bases = {first: _coarse_basis(tensor, rank, first)}
+    product, probes = _product_and_probes(tensor, first, bases[first])
+    core = product
+    for mode in (k for k in reversed(modes) if k != first):
+        bases[mode] = core.leading(mode, min(rank[mode] + _LATER_SPARE, core.shape[mode]), roughly=True)
+        core = core.contract(mode, bases[mode])
+    return Guess(tensor, core.derived(core.dense()), bases, list(bases), product, probes.dense())
 
 
 def _coarse_basis(tensor: Tensor, rank: Sequence[int], mode: int) -> Array:
@@ -125,8 +136,8 @@ def _coarse_basis(tensor: Tensor, rank: Sequence[int], mode: int) -> Array:
     return tensor.leading(mode, columns, roughly=True)
 
 
-def _first_product(tensor: Tensor, mode: int, basis: Array) -> _FirstProduct:
+def _product_and_probes(tensor: Tensor, mode: int, basis: Array) -> tuple[Tensor, Tensor]:
     length, columns = basis.shape
     signs = np.random.default_rng(0).choice([-1, 1], (length, _PROBES)) / np.sqrt(_PROBES)
     product = tensor.contract(mode, np.hstack([basis, signs - basis @ (basis.T @ signs)]))
-    return _FirstProduct(mode, product.part(mode, slice(columns)), product.part(mode, slice(columns, None)))
+    return product.part(mode, slice(columns)), product.part(mode, slice(columns, None))

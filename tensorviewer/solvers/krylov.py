@@ -15,13 +15,21 @@ _ROUGH_GAIN = 1e-3  # of the energy that is left out
 
 
 def is_narrow(rows: int, rank: int) -> bool:
-    """Whether a few blocks are still far from spanning everything."""
-    return rows >= 8 * (rank + _SPARE)
+    """Whether `rough_eigenvectors` beats finding them all."""
+    return rows > max(300, 5 * (rank + _SPARE))
+
+
+def rough_eigenvectors(gram: Array, rank: int) -> Array:
+    """The leading ones, by two steps of subspace iteration. The last few are the least exact."""
+    block = np.random.default_rng(0).standard_normal((len(gram), rank + _SPARE))
+    for _ in range(2):
+        block = kernels.orthonormal(gram @ block)
+    return block @ kernels.eigenpairs(block.T @ gram @ block)[1][:, :rank]
 
 
 def is_quicker(rows: int, columns: int, rank: int) -> bool:
     """Whether a dozen thin products beat the Gram matrix's eigenvectors, which cost rows^3."""
-    return rows > 768 and is_narrow(rows // 2, rank) and rows**2 > 40 * columns
+    return rows > max(768, 16 * (rank + _SPARE)) and rows**2 > 40 * columns
 
 
 def dominant_space(matrix: Array, rank: int, roughly: bool, progress: Progress) -> tuple[Array, Array]:

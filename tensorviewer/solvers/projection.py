@@ -10,6 +10,7 @@ from tensorviewer.solvers.models import TuckerModel
 from tensorviewer.solvers.state import State
 from tensorviewer.solvers.tensor import Tensor
 
+_FREE_COLUMNS = 32  # a product narrower than this is bound by memory, and no quicker
 _WORTH_KEEPING = 0.5  # a partial product must be this much smaller than its source
 
 
@@ -51,12 +52,8 @@ class Projection:
             for mode, factor in enumerate(factors)
         ]
         self._newest_first = list(reversed(self.modes))
+        self._just_updated: int | None = None
         self._partials: dict[frozenset[int], Tensor] = {frozenset(): tensor}
-
-    def remember(self, mode: int, partial: Tensor) -> None:
-        """Take the product with this mode's factor as known. Sweeps then end on it, which saves a read."""
-        self._partials[frozenset([mode])] = partial
-        self.reduced = sorted(self.reduced, key=lambda k: (k - mode - 1) % len(self.modes))
 
     def rank(self, mode: int) -> int:
         return int(self.factors[mode].shape[1])
@@ -68,18 +65,26 @@ class Projection:
         done = min(usable, key=lambda key: (self._partials[key].size, -len(key)))
         while done != wanted:
             partial = self._partials[done]
-            mode = min(
-                (k for k in self._newest_first if k in wanted - done),
-                key=lambda k: max(_WORTH_KEEPING, partial.shrinkage(k, self.rank(k))),
-            )
+            mode = self._next_mode(partial, wanted - done)
             done |= {mode}
             is_reduced = mode in self.reduced
             self._partials[done] = partial.contract(mode, self.factors[mode]) if is_reduced else partial
         return self._partials[done]
 
+    def _next_mode(self, partial: Tensor, modes: frozenset[int]) -> int:
+        """The newest that shrinks `partial` well. It serves two updates, so it may cost twice as much."""
+        least = max(_FREE_COLUMNS, min(map(self.rank, modes)))
+        return min(
+            (k for k in self._newest_first if k in modes),
+            key=lambda k: (
+                max(_WORTH_KEEPING, partial.shrinkage(k, self.rank(k))),
+                self.rank(k) >= 2 * least,
+            ),
+        )
+
     def best_for(self, mode: int) -> Trial:
         """The best subspace for `mode` while the others stay: the leading eigenvectors of A_i (defAUi)."""
-        if mode not in self.reduced:
+        if mode not in self.reduced or mode == self._just_updated:
             return Trial.of({}, self.excluding())
         partial = self.excluding(mode)
         factor = partial.leading(mode, self.rank(mode))
@@ -93,10 +98,11 @@ class Projection:
         self._partials = {
             done: kept for done, kept in self._partials.items() if done.isdisjoint(trial.factors)
         }
-        self._partials[frozenset(self.modes)] = trial.core
+        self._partials[frozenset(self.modes)], self._just_updated = trial.core, None
 
     def update(self, mode: int) -> None:
         self.accept(self.best_for(mode))
+        self._just_updated = mode
 
     def energy(self) -> float:
         """The squared HS norm of the projection (normprojfor)."""

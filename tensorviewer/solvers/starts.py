@@ -14,7 +14,7 @@ STARTS = ("auto", "hosvd", "random")
 
 _MOST_SWEEPS = 30
 _DECISIVE = 0.01  # of the squared error; where columns keep less, local maxima differ too little to matter
-_STALLED = 1e-4  # of the squared error, gained in a sweep
+_STALLED = 1e-3  # of the squared error, gained in a sweep
 
 
 def hosvd(tensor: Tensor, rank: Sequence[int], *, roughly: bool = False) -> Projection:
@@ -75,7 +75,9 @@ def _automatic(tensor: Tensor, rank: Sequence[int]) -> Generator[State, None, Pr
             inner = yield from within.climb(hosvd(small.core, rank))
         guess = small.lift(inner)
         if not small.has_missed(guess):
-            return guess
+            point = small.widened(inner)
+            yield point.state("start", *small.order[:2])
+            return point
         search.best = guess
     point = hosvd(tensor, rank, roughly=True)
     is_doubtful = _has_idle_columns(point)
@@ -110,7 +112,7 @@ class _Search:
             yield self._small.state(inner)
         for _ in range(_MOST_SWEEPS):
             before = inner.energy()
-            for mode in inner.reduced:
+            for mode in reversed(inner.reduced):  # the basis that was found first knew least of the others
                 inner.update(mode)
                 if inner.energy() > to_beat:
                     yield self._small.state(inner, mode)

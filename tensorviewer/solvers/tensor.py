@@ -163,9 +163,9 @@ class Tensor:
         if gram is None and not self.prefers_gram(mode, rank):
             return self._leading_without_gram(mode, rank, roughly).astype(self.dtype)
         if roughly and krylov.is_narrow(self.shape[mode], rank):
-            gram = self.gram(mode) if gram is None else gram
-            basis, image = krylov.dominant_space(gram, rank, roughly, self.progress)
-            return (basis @ kernels.eigenpairs(image @ basis)[1][:, :rank]).astype(self.dtype)
+            return krylov.rough_eigenvectors(self.gram(mode) if gram is None else gram, rank).astype(
+                self.dtype
+            )
         return self.eigenpairs(mode, rank, gram)[1][:, :rank].astype(self.dtype)
 
     def eigenpairs(self, mode: int, rank: int, gram: Array | None = None) -> tuple[Array, Array]:

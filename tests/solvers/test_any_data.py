@@ -65,7 +65,7 @@ def test_an_ordinary_scan_stays_in_float32_and_on_the_quick_start(demo, rank, mo
     monkeypatch.setattr(solvers.driver.Tensor, "use_double", lambda *_, **__: pytest.fail("float64"))
     solvers.approximate(demo.data, rank, callback=steps.append)
     assert demo.data.size not in sizes
-    assert [step.modes for step in steps if step.iteration == 1] == [(1,), (2,), (0,)]
+    assert steps[-1].iteration <= 3
 
 
 def faint(shape=(40, 42, 44), offset=30000):
