@@ -26,6 +26,7 @@ from tensorviewer.solvers.tensor import Tensor
 
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-4
+TARGET_TOLERANCE = 1e-3  # with `rmse`, which the start already meets
 
 
 def approximate(
@@ -35,7 +36,7 @@ def approximate(
     start: str | Sequence[Array] = "auto",
     seed: int = 0,
     max_iterations: int = MAX_ITERATIONS,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     callback: Callable[[LiveStep], object] | None = None,
     *,
     rmse: float | None = None,
@@ -58,6 +59,8 @@ def approximate(
     began = time.perf_counter()
     entry = find(method)
     settings = checks.checked_options(entry, options)
+    if tolerance is None:
+        tolerance = TOLERANCE if rmse is None else TARGET_TOLERANCE
     rule = StoppingRule(checks.whole_number("max_iterations", max_iterations, 0), tolerance, criterion)
     if criterion == "change" and entry.family != "newton":
         raise SolverError(f"The criterion 'change' is for the Newton methods, not for {method}.")

@@ -54,13 +54,14 @@ def canonical(model: Model, *, rotate: bool = True) -> Model:
         if mode in model.left_alone:
             continue
         if rotate:
-            rotation = kernels.eigenpairs(kernels.cross_gram(core, core, mode, np.float64))[1]
-            rotation = rotation.astype(core.dtype)
-            core, factor = kernels.contract(core, mode, rotation), factor @ rotation
-        order = np.argsort(-kernels.slice_energies(core, mode), kind="stable")
-        flips = signs(factor[:, order])
-        factors[mode], core = factor[:, order] * flips, np.take(core, order, mode)
-        core *= flips.reshape(-1, *[1] * (core.ndim - mode - 1))
+            rotation = kernels.eigenpairs(kernels.cross_gram(core, core, mode, core.dtype))[1]
+            rotation = (rotation * signs(factor @ rotation)).astype(core.dtype)
+            factors[mode], core = factor @ rotation, kernels.contract(core, mode, rotation)
+        else:
+            order = np.argsort(-kernels.slice_energies(core, mode), kind="stable")
+            flips = signs(factor[:, order])
+            factors[mode], core = factor[:, order] * flips, np.take(core, order, mode)
+            core *= flips.reshape(-1, *[1] * (core.ndim - mode - 1))
     # With nothing reduced, the core is still the caller's own array.
     return TuckerModel(core.copy() if core is model.core else core, factors)
 

@@ -12,8 +12,6 @@ from tensorviewer.solvers.results import LiveStep, Result, Step
 from tensorviewer.solvers.state import Problem, State
 from tensorviewer.solvers.stopping import StoppingRule
 
-_SURELY = 0.99  # a step's RMSE is right to 1%
-
 
 class Record:
     def __init__(self, problem: Problem, began: float, callback: Callable[[LiveStep], object] | None) -> None:
@@ -108,9 +106,13 @@ class Record:
     def meets(self, rmse: float) -> bool:
         """Whether the model to be returned is within `rmse`. A close call is measured."""
         assert self._best is not None
-        if self._best[0].squared_error is None and self.best.rmse <= _SURELY * rmse:
+        tensor, count = self._problem.tensor, self._problem.count
+        doubt = self._in_units(
+            (8 * tensor.rounding + tensor.model_rounding**2) * self._problem.energy() / count
+        )
+        if math.hypot(self.best.rmse, doubt) <= rmse:
             return True
-        return self._in_units(self._problem.measure(self._final_model()) / self._problem.count) <= rmse
+        return self._in_units(self._problem.measure(self._final_model()) / count) <= rmse
 
     def replace_best(self, state: State) -> None:
         self._best = self._final = None

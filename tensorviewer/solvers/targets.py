@@ -1,7 +1,6 @@
 """Ranks for a wanted error or size, from only as much of the HOSVD's core as the search needs."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -50,19 +49,13 @@ class Target:
             return truncations.most_exact_within(self._shape, core, self.limit, progress)
         return truncations.smallest_within(self._shape, core, self.allowed - outside, progress)
 
-    def likely_box(self, tails: Sequence[Array]) -> list[int]:
-        """Ranks somewhat above the answer, from the energy that each mode alone drops at each rank."""
-
-        def ranks_dropping(energy: float) -> list[int]:
-            return [int(np.argmax(tail <= energy)) + 1 for tail in tails]
-
-        if self.allowed is not None:
-            return ranks_dropping(self.allowed / (len(tails) + 0.5))  # the whole drops at most their sum
-        levels = np.unique(np.concatenate(tails))
-        fitting = (
-            e for e in levels if truncations.stored_numbers(self._shape, ranks_dropping(e)) <= self.limit
-        )
-        return ranks_dropping(next(fitting, levels[-1]) / 2)
+    def likely_width(self, mode: int, energies: Array) -> int:
+        """Somewhat more than the mode's rank will be, given its squared singular values."""
+        order = len(self._shape)
+        if self.allowed is None:
+            return math.ceil(2 * self._shape[mode] * (self.limit / math.prod(self._shape)) ** (1 / order))
+        # A truncation drops at most the sum of what each mode drops.
+        return int(np.argmax(truncations.tails(energies) <= self.allowed / (order + 1))) + 1
 
 
 def _allowed_energy(tensor: Tensor, rmse: float) -> float:
@@ -91,31 +84,30 @@ def ranks_for(
     target = Target(tensor, rmse, stored_numbers)
     if target.allowed is not None and tensor.is_too_coarse_for(target.allowed):
         tensor.use_double()
-    values, bases = zip(*(singular_basis(tensor, mode) for mode in range(tensor.order)), strict=True)
-    full = [len(each) for each in values]
-    box = np.maximum(target.likely_box([truncations.tails(each) for each in values]), _LEAST_WIDTH)
+    least = np.full(tensor.order, _LEAST_WIDTH)
     while True:
-        box = np.minimum(box, full)
-        factors = [basis[:, :width] for basis, width in zip(bases, box, strict=True)]
-        core = tensor
-        for mode in sorted(range(tensor.order), key=lambda k: box[k]):
-            core = core.contract(mode, factors[mode])
-        # The difference cancels, and the sum of the modes' tails does not; both are upper bounds.
-        difference = tensor.energy() * (1 + 2 * tensor.rounding) - core.small_energy()
-        outside = sum(each[width:].sum() for each, width in zip(values, box, strict=True))
-        if tensor.dtype == np.float32 and outside:
-            outside = math.inf  # float32 eigenvalues are too noisy to bound anything
-        ranks = target.choose(core.dense(), min(difference, outside), tensor.progress)
-        at_edge = (ranks == box) & (box < full)
+        wider, outside, is_cut = _wider_hosvd(tensor, target, least)
+        ranks = target.choose(wider.core, outside, tensor.progress)
+        at_edge = is_cut & np.equal(ranks, wider.core.shape)
         if at_edge.any():
-            box = np.where(at_edge, box * 3 // 2, box)
-        elif tensor.is_too_coarse_for(
-            tensor.energy() - kernels.energy(core.dense()[tuple(map(slice, ranks))])
-        ):
+            least = np.where(at_edge, np.multiply(ranks, 3) // 2, wider.core.shape)
+        elif tensor.is_too_coarse_for(tensor.energy() - kernels.energy(wider.core[tuple(map(slice, ranks))])):
             tensor.use_double()
-            return ranks_for(tensor, rmse, stored_numbers)
         else:
-            return ranks, TuckerModel(core.dense(), factors)
+            return ranks, wider
+
+
+def _wider_hosvd(tensor: Tensor, target: Target, least: Array) -> tuple[TuckerModel, float, Array]:
+    """A sequential HOSVD, a bound on the energy that it drops, and the modes in which it drops any."""
+    core, factors, is_cut, tails = tensor, {}, np.zeros(tensor.order, bool), 0.0
+    for mode in sorted(range(tensor.order), key=lambda k: (tensor.shape[k], -k)):
+        energies, basis = singular_basis(core, mode)
+        width = max(least[mode], target.likely_width(mode, energies))
+        factors[mode], is_cut[mode] = basis[:, :width], width < len(energies)
+        core, tails = core.contract(mode, factors[mode]), tails + energies[width:].sum()
+    if tensor.dtype == np.float32 and is_cut.any():  # its eigenvalues are too noisy to add up
+        tails = tensor.energy() * (1 + 2 * tensor.rounding) - core.small_energy()
+    return TuckerModel(core.dense(), [factors[mode] for mode in range(tensor.order)]), tails, is_cut
 
 
 def truncation(problem: Problem) -> State:

@@ -29,11 +29,10 @@ def test_on_a_large_offset_the_ranks_are_those_of_float64():
     tensor = np.rint(30000 + 100 * (families.smooth(rng, shape) > 0) + 10 * families.noise(rng, shape))
     whole, exact = tensor.astype(np.uint16), solvers.Spectrum(tensor)
     for target in ({"rmse": 16}, {"stored_numbers": 9000}):
-        rank = exact.choose(**target)
-        assert solvers.approximate(whole, **target).rank == rank
-        assert solvers.Spectrum(whole).choose(**target) == rank
+        assert solvers.approximate(whole, **target).rank == solvers.approximate(tensor, **target).rank
+        assert solvers.Spectrum(whole).choose(**target) == exact.choose(**target)
     result = solvers.approximate(whole, stored_numbers=9000, method="hosvd")
-    assert result.history[0].rmse == pytest.approx(exact.rmse(rank), rel=1e-4)
+    assert result.history[0].rmse == pytest.approx(rmse(result.model.to_array(), tensor), rel=1e-4)
 
 
 def test_a_draft_knows_its_errors_on_a_large_offset():
@@ -44,16 +43,15 @@ def test_a_draft_knows_its_errors_on_a_large_offset():
 
 @pytest.mark.parametrize("is_misled", [False, True])
 @pytest.mark.parametrize("target", [{"rmse": 30}, {"rmse": 80}, {"stored_numbers": 40_000}])
-def test_part_of_the_core_gives_the_ranks_of_the_whole(demo, target, is_misled, monkeypatch):
+def test_part_of_the_core_does_as_well_as_the_whole(demo, target, is_misled, monkeypatch):
     tensor = demo.data[::2, ::2, ::2]
     if is_misled:
-        monkeypatch.setattr(targets.Target, "likely_box", lambda *_: [1, 1, 1])
+        monkeypatch.setattr(targets.Target, "likely_width", lambda *_: 1)
         monkeypatch.setattr(targets, "_LEAST_WIDTH", 4)
-    sizes = [
-        solvers.approximate(tensor, rank, "hosvd", **given).model.stored_numbers
-        for rank, given in ((None, target), (solvers.Spectrum(tensor).choose(**target), {}))
-    ]
-    assert sizes[0] == pytest.approx(sizes[1], rel=0.01)
+    part = solvers.approximate(tensor, method="hosvd", **target)
+    whole = solvers.approximate(tensor, solvers.Spectrum(tensor).choose(**target), "hosvd")
+    assert part.model.stored_numbers <= target.get("stored_numbers", 1.01 * whole.model.stored_numbers)
+    assert part.rmse <= target.get("rmse", 1.002 * whole.rmse)
 
 
 def test_a_given_start_is_used_and_the_target_is_still_met():
