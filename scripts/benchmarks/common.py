@@ -73,3 +73,14 @@ def judge(what: str, value: float, *, least: float | None = None, most: float | 
 
 def finish() -> None:
     sys.exit(f"\nMissed: {'; '.join(_missed)}" if _missed else 0)
+
+
+def run_parts(parts: dict[str, Callable[[], None]]) -> None:
+    """Those named on the command line, or all."""
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {', '.join(unknown)}. Choose from {', '.join(parts)}.")
+    describe_machine()
+    for name in sys.argv[1:] or parts:
+        print(name)
+        parts[name]()
+    finish()
