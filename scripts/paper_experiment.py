@@ -10,6 +10,7 @@ import statistics
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -96,14 +97,14 @@ def draw(summary: dict, path: Path) -> None:
 
 def random_cores(runs: int) -> None:
     rng = np.random.default_rng(0)
-    for side in (10, 50):
-        tensors = (rng.standard_normal((side,) * 3) for _ in range(10 * runs))
+    for (kind, draw), side in product((("uniform", rng.random), ("Gaussian", rng.standard_normal)), (10, 50)):
+        tensors = (draw((side,) * 3) for _ in range(10 * runs))
         ranks = [
             core_rank(solvers.approximate(each, 2, tolerance=1e-9, max_iterations=500).model.core)
             for each in tensors
         ]
         print(
-            f"Best (2,2,2) cores of Gaussian {side}^3 tensors with rank two: {ranks.count(2)} of {len(ranks)}"
+            f"Best (2,2,2) cores of {kind} {side}^3 tensors with rank two: {ranks.count(2)} of {len(ranks)}"
         )
     share = np.mean([core_rank(core) == 2 for core in rng.standard_normal((2000 * runs, 2, 2, 2))])
     print(f"Gaussian 2x2x2 tensors with rank two: {share:.3f} of {2000 * runs} (pi/4 is {np.pi / 4:.3f})")
