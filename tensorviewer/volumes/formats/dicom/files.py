@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits, staging
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import VolumeError, cause_of
+
+# A step back beyond the buffer inflates a member again from its start, and pydicom takes many small ones.
+_BUFFER_BYTES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -29,17 +32,46 @@ class File:
     def name(self) -> str:
         return self.path.name if self.member is None else self.member_name.rpartition("/")[2]
 
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.member is None else self.path / self.member_name.rpartition("/")[0]
+
     def open(self) -> BinaryIO:
+        """A member of a zip is inflated only as far as it is read."""
         if self.member is None:
             return self.path.open("rb")
         archive = _zip(self.path, self.path.stat().st_mtime_ns)
-        return io.BytesIO(archive.read(archive.infolist()[self.member]))
+        member: Any = archive.open(archive.infolist()[self.member])
+        return io.BufferedReader(member, _BUFFER_BYTES)
+
+
+class _ClosedBetweenReads(io.RawIOBase):
+    """A file that holds no handle, since Windows cannot delete, move or eject what is open."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._size, self._at = path, path.stat().st_size, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if (at := offset + (0, self._at, self._size)[whence]) < 0:
+            raise OSError("the file is too short")
+        self._at = at
+        return at
+
+    def read(self, size: int = -1) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(self._at)
+            data = file.read(min(size, self._size))
+        self._at += len(data)
+        return data
 
 
 @lru_cache(maxsize=1)
 def _zip(path: Path, _modified: int) -> zipfile.ZipFile:
-    """Kept open, since reading the index again for each member would take quadratic time."""
-    return zipfile.ZipFile(path)
+    """Kept, since reading the index again for each member would take quadratic time."""
+    return zipfile.ZipFile(_ClosedBetweenReads(path))
 
 
 def members(path: Path) -> list[File]:
