@@ -37,6 +37,12 @@ class FourthAxis:
         return float(steps.mean()) if is_even else None
 
     @property
+    def seconds(self) -> tuple[float, ...] | None:
+        """The values in seconds, if they are times."""
+        scale = {"s": 1.0, "ms": 1e-3}.get(self.units) if self.name == "Time" else None
+        return None if scale is None else tuple(scale * each for each in self.values)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         if not self.order_guessed:
             return ()
