@@ -1,14 +1,16 @@
 """Tolerant reading of tag values, including those that pydicom rightly finds invalid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 from pydicom import Dataset
 from pydicom.datadict import dictionary_VR
 from pydicom.dataelem import RawDataElement
 from pydicom.multival import MultiValue
 from pydicom.tag import BaseTag, Tag
+from pydicom.valuerep import format_number_as_ds
 
 _ALWAYS_ASCII = {"DS", "IS", "CS", "UI", "DA", "TM", "DT"}
 _ESCAPE = 0x1B  # switches the character set
@@ -39,7 +41,7 @@ def texts(dataset: Dataset, keyword: str) -> list[str]:
     """The values as text; none if the tag is absent, empty or beyond reading."""
     tag, vr = _look_up(keyword)
     try:
-        element = dataset.get_item(tag)
+        element = dataset.get_item(tag) if tag in dataset.keys() else None  # noqa: SIM118, for speed
         if element is None or element.value is None:
             return []
         values = _plain_values(element, vr) if isinstance(element, RawDataElement) else None
@@ -78,10 +80,32 @@ def hint(dataset: Dataset, keyword: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def items(dataset: Dataset, keyword: str) -> list[Dataset]:
+    """The items of a sequence; none if it is absent."""
+    tag, _ = _look_up(keyword)
+    return list(dataset[tag].value or []) if tag in dataset.keys() else []  # noqa: SIM118
+
+
+def dataset_of(values: Mapping[str, Any]) -> Dataset:
+    dataset = Dataset()
+    for keyword, value in values.items():
+        setattr(dataset, keyword, value)
+    return dataset
+
+
+def decimal(value: float) -> str:
+    """At most 16 characters."""
+    return format_number_as_ds(float(f"{value:.12g}") + 0.0)
+
+
+def set_number(dataset: Dataset, keyword: str, value: float) -> None:
+    tag, vr = _look_up(keyword)
+    dataset.add_new(tag, vr, decimal(value) if vr == "DS" else value)
+
+
 def functional_group(layers: Sequence[Dataset], keyword: str) -> Dataset:
     """The item of a functional group: the frame's own, else the shared one, else the last layer itself."""
     for layer in layers[:-1]:
-        if items := layer.get(keyword):
-            item: Dataset = items[0]
-            return item
+        if found := items(layer, keyword):
+            return found[0]
     return layers[-1]
