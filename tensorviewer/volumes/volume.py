@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.fourth_axis import FourthAxis
+from tensorviewer.volumes.provenance import Provenance, TagRow
+from tensorviewer.volumes.series import Series
 
 _SLAB_VOXELS = 1 << 22
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
@@ -27,17 +28,6 @@ class Derivation:
     method: str
     ratio: float  # the size before, over the size after
     description: str
-
-
-class Provenance(Protocol):
-    """What a format needs in order to write a volume back faithfully. Only that format looks inside."""
-
-    @property
-    def path(self) -> Path:
-        """A file that the voxels were read from."""
-
-    def cropped(self, kept: range, slices: int) -> Provenance:
-        """For the volume that keeps these of so many slices, at every time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +58,8 @@ class Volume:
     fourth_axis: FourthAxis | None = None  # None for a 3-D volume, and where the file says nothing
     # True where the file has no value, so that `data` holds a stand-in. A numpy or Dask array.
     missing: Voxels | None = field(default=None, repr=False)
+    series: Series | None = field(default=None, repr=False)
+    joined_paths: tuple[Path, ...] = field(default=(), repr=False)  # the `protected_path` of each part
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (3, 4) or 0 in self.shape:
@@ -133,6 +125,12 @@ class Volume:
     def protected_path(self) -> Path | None:
         """No export may replace this, or a folder that holds it."""
         return self.provenance.path if self.provenance else self.path
+
+    def tags(self, slice_index: int, time: int = 0) -> list[TagRow]:
+        """What the source says of one slice; nothing for a format without tags."""
+        slices = self.shape[-3]
+        image = range(math.prod(self.shape[:-3]))[time] * slices + range(slices)[slice_index]
+        return self.provenance.tags(image) if self.provenance else []
 
     def read(self, key: Key) -> Array:
         """Some voxels as a numpy array, whatever holds them."""
