@@ -108,3 +108,37 @@ def read_with_simpleitk(folder):
     affine[:3, :3] = (np.reshape(image.GetDirection(), (3, 3)) * image.GetSpacing())[:, ::-1]
     affine[:3, 3] = image.GetOrigin()
     return SimpleITK.GetArrayFromImage(image), affine
+
+
+def item(**values):
+    dataset = Dataset()
+    dataset.update(values)
+    return dataset
+
+
+def enhanced(images, slices, groups=None, shared=None, **tags):
+    """One multi-frame dataset. For each image: the number of its slice, and more functional groups."""
+    whole = make(**{"SOPClassUID": uid.EnhancedCTImageStorage, **tags})[0]
+    del whole.ImagePositionPatient, whole.ImageOrientationPatient, whole.PixelSpacing, whole.SliceThickness
+    del whole.RescaleSlope, whole.RescaleIntercept
+    whole.set_pixel_data(np.array(images), "MONOCHROME2", 16)
+
+    def groups_of(**named):
+        return item(**{f"{name}Sequence": [item(**values)] for name, values in named.items()})
+
+    whole.SharedFunctionalGroupsSequence = [
+        groups_of(
+            PlaneOrientation={"ImageOrientationPatient": list(AXIAL)},
+            PixelMeasures={"PixelSpacing": list(PIXEL_SPACING), "SliceThickness": 3},
+            **{"PixelValueTransformation": {"RescaleSlope": 1, "RescaleIntercept": 0}, **(shared or {})},
+        )
+    ]
+    whole.PerFrameFunctionalGroupsSequence = [
+        groups_of(PlanePosition={"ImagePositionPatient": text(np.add(ORIGIN, [0, 0, STEP * at]))}, **own)
+        for at, own in zip(slices, groups or [{}] * len(slices), strict=True)
+    ]
+    return whole
+
+
+def headers(folder):
+    return [pydicom.dcmread(path) for path in sorted(folder.iterdir())]

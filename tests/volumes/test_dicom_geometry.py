@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from pydicom import Dataset, uid
+from pydicom import uid
 
 from tensorviewer import volumes
 from tests.support import series
-from tests.support.series import make, pixels, places, true_places, write
+from tests.support.series import item, make, pixels, places, true_places, write
 
 OBLIQUE = (0.8, 0.6, 0, -0.36, 0.48, -0.8)
 
@@ -178,12 +178,6 @@ def test_a_series_copied_under_new_uids_is_not_a_time_series(tmp_path):
     assert_loads_as(write(tmp_path, make() + make()), make())
 
 
-def item(**values):
-    dataset = Dataset()
-    dataset.update(values)
-    return dataset
-
-
 @pytest.mark.parametrize("times", [1, 2])
 def test_enhanced_multi_frame(tmp_path, times):
     data, slices = pixels((times, *series.SHAPE)), make(orientation=series.SAGITTAL)
@@ -245,3 +239,26 @@ def test_a_crop_keeps_every_voxel_in_place(tmp_path):
     for each in (cropped, volumes.load(tmp_path / "out")):
         np.testing.assert_array_equal(each.data, pixels()[box])
         np.testing.assert_allclose(places(each), true_places(datasets)[box], atol=1e-5)
+
+
+@pytest.mark.parametrize("step", [None, 4, -4])
+def test_one_position_for_all_slices_is_no_position(tmp_path, step):
+    datasets = make(ImagePositionPatient=[0, 0, 0])
+    for at, each in enumerate(datasets if step else []):
+        each.SliceLocation = step * at
+    volume = volumes.load(write(tmp_path / "in", datasets[::-1]))
+    volumes.save(volume, tmp_path / "out")
+    for each in (volume, volumes.load(tmp_path / "out")):
+        np.testing.assert_array_equal(each.data, pixels())
+        assert each.geometry_assumed
+        assert each.spacing[0] == (4 if step else series.STEP)
+    written = series.headers(tmp_path / "out")[0]
+    assert written.FrameOfReferenceUID != datasets[0].FrameOfReferenceUID
+    assert "SliceLocation" not in written
+
+
+def test_one_slice_watched_over_time_is_no_volume(tmp_path):
+    watched = make(offsets=[0] * 5, series="1.2.3.5")
+    for at, each in enumerate(watched):
+        each.AcquisitionTime = f"12000{at}"
+    assert "5 single image" in assert_loads_as(write(tmp_path, make() + watched), make()).notes[0]

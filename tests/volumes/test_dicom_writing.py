@@ -7,18 +7,18 @@ import pytest
 from pydicom import Dataset, uid
 
 from tensorviewer import volumes
+from tensorviewer.progress import silent
 from tensorviewer.runs.run import Context
 from tensorviewer.runs.tasks.approximate import Approximate
+from tensorviewer.volumes.formats.dicom import writer
+from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
+from tensorviewer.volumes.formats.format import WriteOptions
 from tests.support import series
-from tests.support.series import make, pixels, places, true_places, write
+from tests.support.series import headers, make, pixels, places, true_places, write
 
 
 def approximated(volume, rank=3):
     return Approximate(rank=(rank,)).run(volume, Context()).as_volume(volume)
-
-
-def headers(folder):
-    return [pydicom.dcmread(path) for path in sorted(folder.iterdir())]
 
 
 def pet():
@@ -138,3 +138,45 @@ def test_exported_ct_has_no_error_that_its_source_lacks(tmp_path, real_scan, nam
     assert validation_errors(tmp_path / "out" / "slice_000001.dcm") <= validation_errors(
         volume.provenance.path
     )
+
+
+def test_a_file_manager_does_not_make_an_export_foreign(tmp_path):
+    volumes.save(volumes.Volume(pixels()), tmp_path / "out")
+    for name in (".DS_Store", "Thumbs.db", "._slice_000001.dcm"):
+        (tmp_path / "out" / name).write_bytes(b"\0")
+    assert writer.is_export(tmp_path / "out")
+    (tmp_path / "out" / "notes.txt").write_text("mine")
+    assert not writer.is_export(tmp_path / "out")
+
+
+@pytest.mark.parametrize("shape", [(2, 2, 3), (2, 70, 45)])
+@pytest.mark.parametrize("syntax", SYNTAXES)
+def test_every_syntax_is_exact_for_other_readers_too(tmp_path, syntax, shape):
+    data = np.random.default_rng(0).integers(-32768, 32768, shape).astype("f4")
+    writer.write(volumes.Volume(data, modality="CT"), tmp_path / "out", WriteOptions(), silent, syntax=syntax)
+    first = tmp_path / "out" / "slice_000001.dcm"
+    assert pydicom.dcmread(first).file_meta.TransferSyntaxUID == SYNTAXES[syntax].uid
+    assert b"SPIFF" not in first.read_bytes()
+    np.testing.assert_array_equal(volumes.load(tmp_path / "out").data, data)
+    np.testing.assert_array_equal(series.read_with_simpleitk(tmp_path / "out")[0], data)
+    if syntax == "jpeg-ls" and shutil.which("dcmdjpls"):
+        subprocess.run(["dcmdjpls", first, tmp_path / "plain.dcm"], check=True)
+        np.testing.assert_array_equal(pydicom.dcmread(tmp_path / "plain.dcm").pixel_array, data[0])
+    assert validation_errors(first) == set()
+
+
+def test_an_unknown_syntax_is_refused_with_the_choices(tmp_path):
+    with pytest.raises(volumes.VolumeError, match="jpeg-ls, jpeg-2000"):
+        writer.write(volumes.Volume(pixels()), tmp_path / "out", WriteOptions(), silent, syntax="png")
+
+
+@pytest.mark.parametrize(
+    ("modality", "kind"), [("CT", uid.EnhancedCTImageStorage), ("MR", uid.EnhancedMRImageStorage)]
+)
+def test_an_enhanced_source_gives_valid_classic_images_with_its_facts(tmp_path, modality, kind):
+    shared = {"CTReconstruction": {"ConvolutionKernel": "B30f"}, "CTXRayDetails": {"KVP": 80}}
+    source = series.enhanced(pixels(), range(5), shared=shared, Modality=modality, SOPClassUID=kind)
+    volumes.save(volumes.load(write(tmp_path / "in", [source])), tmp_path / "out")
+    written = headers(tmp_path / "out")[0]
+    assert (written.ConvolutionKernel, written.KVP, written.SliceThickness) == ("B30f", 80, 3)
+    assert validation_errors(tmp_path / "out" / "slice_000001.dcm") == set()

@@ -1,42 +1,21 @@
 """The header of each image of a derived series."""
 
 import datetime
-from contextlib import suppress
 from typing import Any
 
-from pydicom import DataElement, Dataset, uid
-from pydicom.datadict import tag_for_keyword
+from pydicom import Dataset, uid
 from pydicom.dataset import FileMetaDataset
-from pydicom.valuerep import format_number_as_ds
 
 import tensorviewer
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, tags
-from tensorviewer.volumes.formats.dicom.frames import Frame
+from tensorviewer.volumes.formats.dicom import ASSUMED_MARK, IMPLEMENTATION_UID, axis_tags, tags
+from tensorviewer.volumes.formats.dicom.copying import CLASSIC
 from tensorviewer.volumes.formats.dicom.outline import IDENTITY
-from tensorviewer.volumes.formats.dicom.provenance import source_frames
+from tensorviewer.volumes.formats.dicom.provenance import source_of
+from tensorviewer.volumes.formats.dicom.tags import dataset_of, decimal
 from tensorviewer.volumes.volume import Volume
 
-_CLASSIC = (uid.CTImageStorage, uid.MRImageStorage, uid.PositronEmissionTomographyImageStorage)
-# The pixel description (0028) is written afresh; icons, overlays, curves and signatures would be stale.
-_STALE_GROUPS = {*range(0x0008), 0x0028, 0x0088, 0x4FFE, 0x7FE0, 0xFFFA, 0xFFFC, *range(0x5000, 0x6100)}
-_STILL_TRUE = (
-    "BurnedInAnnotation",
-    "RecognizableVisualFeatures",
-    "LongitudinalTemporalInformationModified",
-    "CorrectedImage",
-)
-_STALE = (
-    "SourceImageSequence",
-    "DerivationCodeSequence",
-    "InstanceCreatorUID",
-    "RealWorldValueMappingSequence",
-    "PresentationLUTShape",
-    "ImagesInAcquisition",
-    "SpacingBetweenSlices",
-    "OriginalAttributesSequence",
-)
-_KEPT_TAGS, _STALE_TAGS = ({tag_for_keyword(keyword) for keyword in group} for group in (_STILL_TRUE, _STALE))
+_MOST_INDICES = 0xFFFF
 
 # What each kind of image must have even where nothing is known.
 _REQUIRED: dict[str, Any] = {
@@ -52,45 +31,48 @@ _REQUIRED_BY_CLASS: dict[str, dict[str, Any]] = {
             ("ScanOptions", "MRAcquisitionType", "RepetitionTime", "EchoTime", "EchoTrainLength")
         ),
     },
+    uid.PositronEmissionTomographyImageStorage: dict.fromkeys(("AcquisitionDate", "AcquisitionTime")),
     uid.SecondaryCaptureImageStorage: {"ConversionType": "WSD", "PatientOrientation": None},
 }
 
 
-def decimal(value: float) -> str:
-    """At most 16 characters."""
-    return format_number_as_ds(float(f"{value:.12g}") + 0.0)
-
-
 class SeriesHeaders:
     def __init__(self, volume: Volume) -> None:
-        self._volume = volume
-        self._frames = source_frames(volume)
-        first = self._frames[0].image.header if self._frames else Dataset()
-        self._copies_source = tags.text(first, "SOPClassUID") in _CLASSIC
+        self._volume, self._source = volume, source_of(volume)
+        first = self._source.header(0) if self._source else Dataset()
         by_modality = {"CT": uid.CTImageStorage, "MR": uid.MRImageStorage}
-        self.sop_class = (
-            tags.text(first, "SOPClassUID")
-            if self._copies_source
-            else by_modality.get(volume.modality, uid.SecondaryCaptureImageStorage)
-        )
+        self.sop_class = tags.text(first, "SOPClassUID")
+        if self.sop_class not in CLASSIC:
+            self.sop_class = by_modality.get(volume.modality, uid.SecondaryCaptureImageStorage)
         self._blank = {
             **_REQUIRED,
-            **_REQUIRED_BY_CLASS.get(self.sop_class, {}),
+            **_REQUIRED_BY_CLASS[self.sop_class],
             "SpecificCharacterSet": "ISO_IR 192",
         }
         self._blank |= {key: value for key, value in volume.identity.items() if key in IDENTITY}
-        self._study = {
-            key: volume.identity.get(key) or uid.generate_uid(None)
-            for key in ("StudyInstanceUID", "FrameOfReferenceUID")
+        # A source that says what was scanned, or how the patient lay, has settled whether these apply.
+        for said, moot in (
+            ("BodyPartExamined", "Laterality"),
+            ("PatientOrientationCodeSequence", "PatientPosition"),
+        ):
+            if said in first:
+                del self._blank[moot]
+        # Series that share a frame of reference are drawn over each other, so invented places get their own.
+        frame = None if volume.geometry_assumed else volume.identity.get("FrameOfReferenceUID")
+        self._has_moved = frame is None and (volume.geometry_assumed or "FrameOfReferenceUID" in first)
+        self._shared = _series_values(volume, first) | {
+            "StudyInstanceUID": volume.identity.get("StudyInstanceUID") or uid.generate_uid(None),
+            "FrameOfReferenceUID": frame or uid.generate_uid(None),
         }
-        self._shared = self._study | _series_values(volume, first)
 
     def header(self, index: int) -> Dataset:
         """For the image at `index` in storage order, all but its pixels and rescale."""
         volume = self._volume
-        frame = self._frames[index] if self._frames else None
         time, place = divmod(index, volume.shape[-3])
-        header = _clean_copy(frame.image.header) if frame and self._copies_source else _dataset(self._blank)
+        header = self._source.header(index) if self._source else Dataset()
+        if "SOPInstanceUID" not in header:  # it is not a whole header, but what is known
+            known, header = header, dataset_of(self._blank)
+            header.update(known)
         values = {
             **self._shared,
             "SOPClassUID": self.sop_class,
@@ -99,12 +81,14 @@ class SeriesHeaders:
             "ImagePositionPatient": [decimal(each) for each in volume.positions[place]],
         }
         if "SliceThickness" not in header:
-            values["SliceThickness"] = decimal((frame and frame.thickness) or volume.spacing[0])
+            values["SliceThickness"] = decimal(volume.spacing[0])
+        if "ImageIndex" in header and index < _MOST_INDICES:  # PET counts its images, and a crop has fewer
+            values |= {"ImageIndex": index + 1, "NumberOfSlices": volume.shape[-3]}
+        header.update(dataset_of(values))
+        if self._has_moved:
+            header.pop("SliceLocation", None)
         if len(volume.shape) == 4:
-            values |= {"TemporalPositionIdentifier": time + 1, "NumberOfTemporalPositions": volume.shape[0]}
-        if frame and tags.text(frame.image.header, "SOPInstanceUID"):
-            values["SourceImageSequence"] = [_reference(frame)]
-        header.update(_dataset(values))
+            axis_tags.write(header, volume.fourth_axis, time, volume.shape[0])
         header.file_meta = FileMetaDataset()
         header.file_meta.MediaStorageSOPClassUID = header.SOPClassUID
         header.file_meta.MediaStorageSOPInstanceUID = header.SOPInstanceUID
@@ -114,22 +98,15 @@ class SeriesHeaders:
         return header
 
 
-def _dataset(values: dict[str, Any]) -> Dataset:
-    dataset = Dataset()
-    for keyword, value in values.items():
-        setattr(dataset, keyword, value)
-    return dataset
-
-
 def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
     now = datetime.datetime.now()
     descriptions = [step.description for step in volume.derivations if step.description]
     label = descriptions[-1].partition(";")[0] if descriptions else "copy"
     history = [tags.text(first, "DerivationDescription"), *(descriptions or ["copied without approximation"])]
-    history += ["geometry assumed"] if volume.geometry_assumed else []
+    history += [ASSUMED_MARK] if volume.geometry_assumed else []
     room = 64 - len(label) - len(" []")
     short_description = volume.description.replace("\\", "/").encode()[: max(0, room)].decode(errors="ignore")
-    image_type = tags.texts(first, "ImageType")[2:3] if tags.text(first, "SOPClassUID") in _CLASSIC else []
+    image_type = [each for each in tags.texts(first, "ImageType")[2:] if each != "MOSAIC"]
     values: dict[str, Any] = {
         "Modality": volume.modality or "OT",
         "SeriesInstanceUID": uid.generate_uid(None),
@@ -159,34 +136,3 @@ def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
             "LossyImageCompressionMethod": [step.method for step in volume.derivations],
         }
     return values
-
-
-def _reference(frame: Frame) -> Dataset:
-    item = Dataset()
-    item.ReferencedSOPClassUID = tags.text(frame.image.header, "SOPClassUID")
-    item.ReferencedSOPInstanceUID = tags.text(frame.image.header, "SOPInstanceUID")
-    if frame.image.layout["number_of_frames"] > 1:
-        item.ReferencedFrameNumber = frame.number + 1
-    return item
-
-
-def _clean_copy(source: Dataset) -> Dataset:
-    """The public elements that stay true of a derived image, with numbers in valid form."""
-    copy = Dataset()
-    for tag in list(source.keys()):
-        is_stale = (tag.group in _STALE_GROUPS and tag not in _KEPT_TAGS) or tag in _STALE_TAGS
-        if tag.is_private or tag.element == 0 or is_stale:
-            continue
-        with suppress(Exception):  # a value that pydicom cannot read cannot be written either
-            element = source[tag]
-            if element.VR == "SQ":
-                element = DataElement(tag, "SQ", [_clean_copy(item) for item in element.value])
-            elif element.VR == "DS" and (texts := tags.texts(source, element.keyword)):
-                fitting = [
-                    each if len(each) <= 16 and "," not in each else decimal(float(each.replace(",", ".")))
-                    for each in texts
-                ]
-                element = DataElement(tag, "DS", fitting)
-            if " or " not in element.VR:
-                copy.add(element)
-    return copy

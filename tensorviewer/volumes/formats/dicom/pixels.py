@@ -1,34 +1,86 @@
 """The real values of one frame: decoded, rescaled and, for CT, freed of padding."""
 
+import io
+import threading
+from typing import Any, BinaryIO
+
 import numpy as np
-import pydicom
-from pydicom.pixels import apply_modality_lut
+from pydicom import uid
 
 from tensorviewer.arrays import Array
 from tensorviewer.volumes.errors import VolumeError, cause_of
-from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, codecs, tags
+from tensorviewer.volumes.formats.dicom import codecs, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
+from tensorviewer.volumes.formats.dicom.images import Image
+from tensorviewer.volumes.formats.dicom.scaling import as_stored
 
 AIR = -1000.0
 _LOWEST_REAL = -1024.0
 _SURELY_PADDING = -1200.0  # HU; noise in air does not fill two corners with one value below this
+_KEPT_BYTES = 256 << 20
+_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless, uid.JPEG2000, uid.HTJ2K)
 
 
-def read_into(frame: Frame, out: Array, fill_padding: bool) -> int:
-    """Write the frame's values to `out`, and return how many were padding."""
-    stored, header = _stored_values(frame), frame.image.header
+class Unpacked:
+    """The latest files that hold many frames, inflated or decoded once for all of them."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Image, Array | bytes | Exception] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Unpacked, ()  # a worker makes its own
+
+    def stored_values(self, frame: Frame) -> Array:
+        image = frame.image
+        if frame.tile:
+            return self._contents(frame)[frame.tile]
+        is_shared = image.is_packed and image.layout["number_of_frames"] > 1
+        with io.BytesIO(self._contents(frame)) if is_shared else image.open() as stream:
+            return _decoded(frame, stream)
+
+    def _contents(self, frame: Frame) -> Any:
+        with self._lock:
+            if frame.image not in self._kept:
+                # Two stay whatever their size, since the threads pass from one to the next.
+                while len(self._kept) > 1 and sum(map(_size, self._kept.values())) > _KEPT_BYTES:
+                    del self._kept[next(iter(self._kept))]
+                try:
+                    with frame.image.open() as stream:
+                        self._kept[frame.image] = _decoded(frame, stream) if frame.tile else stream.read()
+                except Exception as error:  # a damaged file is not inflated again either
+                    self._kept[frame.image] = error.with_traceback(None)
+            if isinstance(contents := self._kept[frame.image], Exception):
+                raise ValueError(cause_of(contents))
+            return contents
+
+
+def _size(contents: Array | bytes | Exception) -> int:
+    return len(contents) if isinstance(contents, bytes) else getattr(contents, "nbytes", 0)
+
+
+def read_into(frame: Frame, out: Array, fill_padding: bool, unpacked: Unpacked) -> int:
+    """Write the frame's values to `out`, and return how many were padding. Missing ones are NaN."""
+    image = frame.image
+    if codecs.decoder_for(image.syntax) is None:
+        named = image.syntax.name if image.syntax.name != image.syntax else "unknown"
+        raise VolumeError(
+            f"Cannot decode {image.file}: its transfer syntax {image.syntax} ({named}) is not supported."
+        )
+    try:
+        stored = unpacked.stored_values(frame)
+    except Exception as error:  # the codecs raise many kinds on damaged data
+        cause = cause_of(error).rpartition("imagecodecs: ")[2]
+        raise VolumeError(f"Cannot decode {image.file} ({image.syntax.name}): {cause}.") from error
+    if stored.dtype.kind == "f":
+        stored = _with_padding_as_nan(image, stored)
+        if np.isinf(stored).any():
+            raise VolumeError(f"{image.file} holds infinite pixels.")
     try:
         with np.errstate(over="raise", invalid="raise"):
-            if "ModalityLUTSequence" in header:
-                out[:] = apply_modality_lut(stored, header)
-            elif frame.slope == 1 and frame.intercept.is_integer():
-                np.add(stored, frame.intercept, out=out, dtype=out.dtype, casting="unsafe")
-            else:
-                out[:] = stored.astype(np.float64) * frame.slope + frame.intercept
+            frame.scaling.apply(stored, out)
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-        raise VolumeError(f"Cannot rescale {frame.image.file}: {cause_of(error)}.") from error
-    if stored.dtype.kind == "f" and not np.isfinite(out).all():
-        raise VolumeError(f"{frame.image.file} holds NaN or infinite pixels.")
+        raise VolumeError(f"Cannot rescale {image.file}: {cause_of(error)}.") from error
     padding = _padding(frame, stored, out) if fill_padding and stored.dtype.kind in "iu" else None
     if padding is None:
         return 0
@@ -36,30 +88,26 @@ def read_into(frame: Frame, out: Array, fill_padding: bool) -> int:
     return int(np.count_nonzero(padding))
 
 
-def _stored_values(frame: Frame) -> Array:
-    image = frame.image
+def _decoded(frame: Frame, stream: BinaryIO) -> Array:
+    image, bits = frame.image, frame.image.layout["bits_stored"]
     decoder = codecs.decoder_for(image.syntax)
-    if decoder is None:
-        named = image.syntax.name if image.syntax.name != image.syntax else "unknown"
-        raise VolumeError(
-            f"Cannot decode {image.file}: its transfer syntax {image.syntax} ({named}) is not supported."
-        )
-    try:
-        with image.file.open() as stream:
-            if image.offset is None:
-                source = pydicom.dcmread(stream, force=True).PixelData
-            else:
-                source = stream
-                stream.seek(image.offset)
-            stored = decoder.as_array(source, index=frame.number, raw=True, **image.layout)[0]
-    except Exception as error:  # the codecs raise many kinds on damaged data
-        cause = cause_of(error).rpartition("imagecodecs: ")[2]
-        raise VolumeError(f"Cannot decode {image.file} ({image.syntax.name}): {cause}.") from error
-    # A codec that was given 16 bits does not know that the sign is in a lower one.
-    unused = 8 * stored.itemsize - image.layout["bits_stored"]
-    if unused > 0 and stored.dtype.kind == "i" and not (stored >> image.layout["bits_stored"]).any():
-        return stored << unused >> unused
-    return stored
+    assert decoder is not None
+    stored = decoder.as_array(stream, index=frame.number, raw=True, **image.layout)[0]
+    unused = 8 * stored.itemsize - bits
+    if unused <= 0 or stored.dtype.kind == "f" or not image.syntax.is_encapsulated:
+        return stored
+    # A codec that was given 16 bits knows neither of an overlay in the high ones, nor of a sign in a lower
+    # one. But what a lossy codec puts there is overshoot, which must not wrap.
+    may_overshoot = image.syntax in _LOSSY and tags.text(image.header, "LossyImageCompression") != "00"
+    return stored if may_overshoot and (stored >> bits).any() else stored << unused >> unused
+
+
+def _with_padding_as_nan(image: Image, stored: Array) -> Array:
+    prefix = image.layout["pixel_keyword"].removesuffix("Data") + "Padding"
+    bounds = [
+        float(each) for end in ("Value", "RangeLimit") for each in tags.texts(image.header, prefix + end)
+    ]
+    return np.where((stored >= min(bounds)) & (stored <= max(bounds)), np.nan, stored) if bounds else stored
 
 
 def _padding(frame: Frame, stored: Array, values: Array) -> Array | None:
@@ -67,10 +115,7 @@ def _padding(frame: Frame, stored: Array, values: Array) -> Array | None:
     header = frame.image.header
     corners = values[[0, 0, -1, -1], [0, -1, 0, -1]]
     # Ours are not guessed at, since an approximation may undershoot in its corners.
-    is_suspect = (
-        corners.min() <= _SURELY_PADDING
-        and tags.text(header.file_meta, "ImplementationClassUID") != IMPLEMENTATION_UID
-    )
+    is_suspect = corners.min() <= _SURELY_PADDING and not frame.image.is_ours
     if is_suspect and tags.text(header, "LossyImageCompression") == "01":
         return _from_the_sides(values <= _SURELY_PADDING)  # the codec has smeared the padding value
     padding = _tagged_padding(frame, stored)
@@ -84,19 +129,14 @@ def _tagged_padding(frame: Frame, stored: Array) -> Array | None:
     tagged = [tags.hint(frame.image.header, name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
     if tagged[0] is None:
         return None
-    bounds = [_as_stored(int(each), stored) for each in tagged if each is not None]
-    lowest, highest = sorted(each * frame.slope + frame.intercept for each in (min(bounds), max(bounds)))
+    bounds = [as_stored(int(each), stored.dtype.kind == "i") for each in tagged if each is not None]
+    slope, intercept = frame.scaling.slope, frame.scaling.intercept
+    lowest, highest = sorted(each * slope + intercept for each in (min(bounds), max(bounds)))
     if lowest >= _LOWEST_REAL and highest <= AIR:
         return None  # it is air already
     marked = (stored >= min(bounds)) & (stored <= max(bounds))
     # A padding value that tissue can have too counts only where it touches the side.
     return marked if highest < _LOWEST_REAL else _from_the_sides(marked)
-
-
-def _as_stored(value: int, stored: Array) -> int:
-    """The 16 bits of the tag, read with the sign that the pixels have."""
-    bits = value & 0xFFFF
-    return bits - 0x10000 if stored.dtype.kind == "i" and bits >= 0x8000 else bits
 
 
 def _from_the_sides(marked: Array) -> Array:

@@ -2,22 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import Skipped
-from tensorviewer.volumes.formats.dicom import tags
+from tensorviewer.volumes.formats.dicom import clues, ordering, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
-
-Stack = list[list[Frame]]
-"""For each time, the frames in ascending order along their normal."""
+from tensorviewer.volumes.fourth_axis import FourthAxis
 
 AXIAL = np.eye(3)[:2]
 _SAME_PLACE = 0.05  # of a pixel
+_LEAST_STEP_MM = 1e-4
+
+
+class Stack(NamedTuple):
+    times: list[list[Frame]]  # for each, the frames in ascending order along their normal
+    axis: FourthAxis | None = None
+
+    @property
+    def frames(self) -> list[Frame]:
+        """In storage order."""
+        return [frame for time in self.times for frame in time]
+
+    @property
+    def depth(self) -> int:
+        return len(self.times[0])
 
 
 def without_copies(frames: Iterable[Frame]) -> tuple[list[Frame], list[Skipped]]:
@@ -28,7 +43,7 @@ def without_copies(frames: Iterable[Frame]) -> tuple[list[Frame], list[Skipped]]
         if len(alike) > 1:
             groups = _grouped(alike, _instance)
             if len(groups) > 1 and alike[0].position is not None:
-                pixels = {frame: group[0].image.digest for group in groups for frame in group}
+                pixels = {frame: _content(group[0]) for group in groups for frame in group}
                 groups = _grouped(alike, pixels.__getitem__)
         for first, *copies in groups:
             kept.append(first)
@@ -44,6 +59,12 @@ def _place_and_time(frame: Frame) -> Hashable:
         frame.moment,
         None if frame.position is None else frame.position.tobytes(),
     )
+
+
+def _content(frame: Frame) -> Hashable:
+    """Blank images are alike in their pixels, whatever their phase or slice."""
+    labels = tuple(clue.read(frame) for clue in clues.CLUES if clue.kind is clues.Kind.LABEL)
+    return frame.image.digest, labels, _location(frame)
 
 
 def _instance(frame: Frame) -> Hashable:
@@ -64,10 +85,29 @@ def stacks_of(frames: Iterable[Frame]) -> list[Stack]:
     for series in _grouped(frames, lambda frame: frame.series):
         for parallel in _by_grid(series):
             if parallel[0].position is None:
-                stacks.append([sorted(parallel, key=_listed_order)])
+                stacks.append(_without_positions(parallel))
             else:
                 stacks += _split(parallel)
     return stacks
+
+
+def _location(frame: Frame) -> float | None:
+    return tags.hint(frame.image.header, "SliceLocation")
+
+
+def locations_of(frames: list[Frame]) -> Array | None:
+    """SliceLocation, if each frame has its own. It orders slices, but its origin and sign are unknown."""
+    locations = [_location(frame) for frame in frames]
+    if None in locations or len(frames) < 2:
+        return None
+    return np.array(locations) if np.diff(np.sort(np.array(locations))).min() > _LEAST_STEP_MM else None
+
+
+def _without_positions(frames: list[Frame]) -> Stack:
+    listed = sorted(frames, key=_listed_order)
+    if (locations := locations_of(listed)) is not None and not (np.diff(locations) < 0).all():
+        listed = [listed[at] for at in np.argsort(locations)]
+    return Stack([listed])
 
 
 def _listed_order(frame: Frame) -> tuple[object, ...]:
@@ -135,16 +175,21 @@ def _split(frames: list[Frame]) -> list[Stack]:
     pile = _Pile(frames)
     return (
         _by_variant(pile)
+        or _by_stack_id(pile)
+        or _as_misplaced_slices(pile)
         or _as_time_series(pile)
         or _by_offset_pass(pile)
         or _as_one_stack(pile)
         or _by_acquisition(pile)
+        or _by_label(pile)
         or _by_pass(pile)
     )
 
 
 def _by_variant(pile: _Pile) -> list[Stack]:
     """Kernels, thicknesses, image types or frames of reference that cover the same ground are apart."""
+    if all(frame.image.is_ours for frame in pile.ascending):
+        return []  # an export is one volume, whatever was joined in it
     for part in range(len(pile.ascending[0].variant)):
         variants = _grouped(pile.ascending, partial(_variant, part))
         if min(map(len, variants)) > 1 and pile.any_overlap(variants):
@@ -152,9 +197,42 @@ def _by_variant(pile: _Pile) -> list[Stack]:
     return []
 
 
+def stack_id(frame: Frame) -> str:
+    return tags.text(frame.group("FrameContent"), "StackID") if len(frame.layers) > 1 else ""
+
+
+def _by_stack_id(pile: _Pile) -> list[Stack]:
+    """The stacks of Enhanced files are apart, unless they carry on evenly or each is a time point."""
+    named = _grouped(pile.ascending, stack_id)
+    if len(named) == 1 or min(map(len, named)) == 1:
+        return []
+    if pile.any_overlap(named):
+        if ordering.are_time_points(named):
+            return []
+    elif _is_even([place[0] for place in pile.places]):
+        return []
+    return [stack for frames in named for stack in _split(frames)]
+
+
+def _as_misplaced_slices(pile: _Pile) -> list[Stack]:
+    """A converter has given all slices one position. Repeats of a real slice differ in some time."""
+    frames = pile.ascending
+    if len(frames) < 2 or np.ptp(np.array([frame.position for frame in frames]), axis=0).any():
+        return []
+    first = frames[0]
+    is_unplaced = not np.any(np.array(first.position)) or _location(first) is None
+    are_slices = is_unplaced and len(frames) > 2 and first.thickness and len({f.variant for f in frames}) == 1
+    locations = locations_of(frames)
+    are_apart = locations is not None and np.ptp(locations) > pile.tolerance
+    if not are_apart and (not are_slices or ordering.anything_varies(frames)):
+        return []
+    note = "All images state the same position, so they are taken as slices in the order of their numbers."
+    return [_without_positions([replace(frame, position=None, note=note) for frame in frames])]
+
+
 def _as_time_series(pile: _Pile) -> list[Stack]:
     """Positions that all repeat alike are one 4-D volume."""
-    return [[list(time) for time in zip(*pile.places, strict=True)]] if _is_time_series(pile.places) else []
+    return [Stack(*ordering.in_order(pile.places))] if _is_time_series(pile.places) else []
 
 
 def _by_offset_pass(pile: _Pile) -> list[Stack]:
@@ -169,7 +247,7 @@ def _as_one_stack(pile: _Pile) -> list[Stack]:
     """No position repeats, and the acquisitions follow each other or take turns."""
     if pile.has_repeats or (pile.any_overlap(pile.acquisitions) and not _is_one_interleaved_stack(pile)):
         return []
-    return [[pile.ascending]]
+    return [Stack([pile.ascending])]
 
 
 def _by_acquisition(pile: _Pile) -> list[Stack]:
@@ -180,9 +258,14 @@ def _by_acquisition(pile: _Pile) -> list[Stack]:
     return [stack for run in (runs if len(runs) > 1 else pile.acquisitions) for stack in _split(run)]
 
 
+def _by_label(pile: _Pile) -> list[Stack]:
+    """Each phase of an incomplete 4-D series is a volume."""
+    return [Stack([run]) for run in ordering.by_label(pile.places)] if pile.has_repeats else []
+
+
 def _by_pass(pile: _Pile) -> list[Stack]:
     """Each pass of the table is a volume. This always applies."""
-    return [[run] for run in pile.passes]
+    return [Stack([run]) for run in pile.passes]
 
 
 def _variant(part: int, frame: Frame) -> Hashable:
@@ -195,7 +278,8 @@ def _is_even(ascending: list[Frame]) -> bool:
 
 def _is_time_series(places: list[list[Frame]]) -> bool:
     """Every position occurs equally often, and the repeats lie exactly on each other."""
-    if len(places) < 2 or len(places[0]) < 2 or len({len(place) for place in places}) > 1:
+    is_one_slice = len(places) < 2 and not places[0][0].image.is_ours  # such as those that wait for a bolus
+    if is_one_slice or len(places[0]) < 2 or len({len(place) for place in places}) > 1:
         return False
     positions = np.array([[frame.position for frame in place] for place in places])
     return bool(np.ptp(positions, axis=1).max() <= 0.5 * min(places[0][0].pixel_spacing or (1.0,)))

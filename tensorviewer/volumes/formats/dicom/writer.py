@@ -1,26 +1,32 @@
 """Writing a volume as a derived DICOM series, one file for each slice."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from pydicom import Dataset, uid
+from pydicom.encaps import encapsulate
 
 from tensorviewer.arrays import Array, ValueRange
 from tensorviewer.progress import Progress, portion
+from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import require_finite
 from tensorviewer.volumes.errors import VolumeError
-from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID
-from tensorviewer.volumes.formats.dicom.headers import SeriesHeaders, decimal
-from tensorviewer.volumes.formats.dicom.provenance import source_frames
+from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, copying, scaling, tags
+from tensorviewer.volumes.formats.dicom.headers import SeriesHeaders
+from tensorviewer.volumes.formats.dicom.provenance import source_of
+from tensorviewer.volumes.formats.dicom.syntaxes import DEFAULT, SYNTAXES
+from tensorviewer.volumes.formats.dicom.tags import decimal
 from tensorviewer.volumes.formats.format import WriteOptions
 from tensorviewer.volumes.volume import Volume
 
 _LARGEST = 32767
 _LONGEST_SIDE = 65535
 _FILE_NAME = re.compile(r"slice_\d{6,}\.dcm")
+_FOLDER_DATA = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\._.*", re.IGNORECASE)  # left by file managers
 
 
 @dataclass(frozen=True)
@@ -40,17 +46,29 @@ class _Rescale:
         reach = max(highest - intercept, intercept - lowest)
         return cls(float(decimal(reach / (_LARGEST - 1))) or 1.0, intercept)
 
+    def stored(self, image: Array) -> Array:
+        if self != _Rescale(1, 0):
+            image = (image.astype(np.float64) - self.intercept) / self.slope
+        return np.rint(image).astype("<i2", order="C")
+
 
 def is_export(folder: Path) -> bool:
     """Whether the folder holds a series that we wrote, and nothing else."""
-    files = list(folder.iterdir())
+    files = [file for file in folder.iterdir() if not (_FOLDER_DATA.fullmatch(file.name) and file.is_file())]
+    if not files:
+        return True
     if not all(_FILE_NAME.fullmatch(file.name) and file.is_file() for file in files):
         return False
     with files[0].open("rb") as file:
         return IMPLEMENTATION_UID.encode() in file.read(1024)
 
 
-def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progress) -> None:
+def write(
+    volume: Volume, folder: Path, options: WriteOptions, progress: Progress, *, syntax: str = DEFAULT
+) -> None:
+    """`syntax` is a key of `SYNTAXES`."""
+    if (chosen := SYNTAXES.get(syntax)) is None:
+        raise VolumeError(f"There is no DICOM syntax {syntax!r}. Choose from {', '.join(SYNTAXES)}.")
     rows, columns = (geometry.unit(volume.affine[:3, axis]) for axis in (1, 2))
     if abs(rows @ columns) > 10 * geometry.DIRECTION_TOLERANCE:
         raise VolumeError(
@@ -64,37 +82,50 @@ def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progres
     # PET must have intercept 0, and by custom has a slope for each slice.
     is_pet = headers.sop_class == uid.PositronEmissionTomographyImageStorage
     common = None if is_pet else _series_rescale(volume, portion(progress, 0, 0.2))
+
+    def prepare(image: Array) -> tuple[Array, _Rescale, bytes | None]:
+        if common is None:
+            require_finite(image, "The volume")
+        rescale = common or _Rescale.holding(float(image.min()), float(image.max()), False, centred=False)
+        stored = rescale.stored(image)
+        return stored, rescale, chosen.encode(stored) if chosen.encode else None
+
     folder.mkdir()
-    count, total = 0, volume.size // (volume.shape[-1] * volume.shape[-2])
+    total = volume.size // (volume.shape[-1] * volume.shape[-2])
+    for index, (stored, rescale, encoded) in enumerate(in_parallel(prepare, _images(volume))):
+        progress(0.2 + 0.8 * index / total)
+        header = headers.header(index)
+        _set_pixels(header, stored, rescale, volume)
+        if encoded is not None:
+            header.file_meta.TransferSyntaxUID = chosen.uid
+            header.add_new("PixelData", "OB", encapsulate([encoded]))
+        header.save_as(folder / f"slice_{index + 1:06d}.dcm", enforce_file_format=True)
+
+
+def _images(volume: Volume) -> Iterator[Array]:
     for key in volume.slab_keys():
-        for image in volume.read(key):
-            progress(0.2 + 0.8 * count / total)
-            if common is None:
-                require_finite(image, "The volume")
-            rescale = common or _Rescale.holding(float(image.min()), float(image.max()), False, centred=False)
-            header = headers.header(count)
-            _set_pixels(header, image, rescale, volume)
-            count += 1
-            header.save_as(folder / f"slice_{count:06d}.dcm", enforce_file_format=True)
+        yield from volume.read(key)
 
 
 def _series_rescale(volume: Volume, progress: Progress) -> _Rescale:
     values = ValueRange.of(map(volume.read, volume.slab_keys(progress)))
     require_finite(np.array([values.lowest, values.highest]), "The volume")
     # An approximation of whole numbers goes back to whole numbers, which every viewer reads rightly.
-    was_whole = volume.units == "HU" or {frame.slope for frame in source_frames(volume)} == {1}
+    source = source_of(volume)
+    was_whole = volume.units == "HU" or bool(source and source.whole)
     is_rounded = bool(volume.derivations) and was_whole and values.highest - values.lowest > 100
     return _Rescale.holding(values.lowest, values.highest, values.is_whole or is_rounded)
 
 
-def _set_pixels(header: Dataset, image: Array, rescale: _Rescale, volume: Volume) -> None:
-    if rescale != _Rescale(1, 0):
-        image = (image.astype(np.float64) - rescale.intercept) / rescale.slope
-    stored = np.rint(image).astype("<i2")
+def _set_pixels(header: Dataset, stored: Array, rescale: _Rescale, volume: Volume) -> None:
+    if mappings := tags.items(header, scaling.MAPPINGS):
+        header.RealWorldValueMappingSequence = [
+            copying.rebased(each, rescale.slope, rescale.intercept) for each in mappings
+        ]
     header.set_pixel_data(
         stored, "MONOCHROME1" if volume.inverted else "MONOCHROME2", 16, generate_instance_uid=False
     )
-    if header.SOPClassUID == uid.MRImageStorage and rescale == _Rescale(1, 0):
+    if header.SOPClassUID == uid.MRImageStorage and rescale == _Rescale(1, 0) and not volume.units:
         return  # MR images have no rescale unless they need one
     header.RescaleSlope, header.RescaleIntercept = decimal(rescale.slope), decimal(rescale.intercept)
     if "Units" not in header:
