@@ -37,7 +37,9 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
         Derivation(str(s["method"]), float(s["ratio"]), str(s["description"])) for s in fields["derivations"]
     )
     notes = [f"Lossy: {step.description}." for step in steps if step.description]
-    notes += [ASSUMED_NOTE] if fields["geometry_assumed"] else []
+    if fields["geometry_assumed"]:
+        is_default = np.array_equal(affine[:, :3], geometry.ASSUMED_AFFINE[:, :3])
+        notes.append(ASSUMED_NOTE if is_default else "The geometry is assumed, at least in part.")
     notes += [] if positions is None else geometry.describe(affine, positions)
     axis = FourthAxis.from_json(fields["fourth_axis"]) if fields.get("fourth_axis") else None
     notes += axis.notes if axis else ()
