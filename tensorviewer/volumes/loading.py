@@ -9,6 +9,7 @@ from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import VolumeError, reading
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.listing import Listing
+from tensorviewer.volumes.spacing import Spacing
 from tensorviewer.volumes.volume import Volume
 
 PathLike = str | os.PathLike[str]
@@ -51,10 +52,21 @@ def load(
     keep_padding: bool = False,
     lazy: bool | None = None,
     progress: Progress = silent,
+    join: bool = False,
+    spacing: Spacing | None = None,
 ) -> Volume:
     """Open a file or folder in any format of docs/formats.md. `index` picks among several volumes.
 
     `lazy` says whether `data` is a Dask array that stays on disk; by default only very large ones do.
+    `join` makes one 4-D volume of all those on the chosen one's grid. `spacing` gives the millimetres
+    between slices, rows and columns, or one number for all; it replaces any that the file has, with a note.
     """
     listing = inspect(path, portion(progress, 0, 0.3))
-    return listing.load(index, keep_padding=keep_padding, lazy=lazy, progress=portion(progress, 0.3, 1))
+    return listing.load(
+        index,
+        keep_padding=keep_padding,
+        lazy=lazy,
+        progress=portion(progress, 0.3, 1),
+        join=join,
+        spacing=spacing,
+    )
