@@ -127,3 +127,9 @@ def test_nan_and_float_padding_are_missing(tmp_path, lazy):
     np.testing.assert_array_equal(volume.missing, missing)
     np.testing.assert_array_equal(volume.data, np.where(missing, 0, data))
     assert "missing" in volume.notes[0]
+
+
+@pytest.mark.parametrize("tags", [{"BitsStored": 0}, {"BitsStored": 17}, {"PixelRepresentation": 2}])
+def test_an_impossible_pixel_description_is_refused(tmp_path, tags):
+    with pytest.raises(volumes.VolumeError, match="out of range"):
+        volumes.load(write(tmp_path, make(**tags)))

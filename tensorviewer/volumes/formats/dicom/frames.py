@@ -128,7 +128,7 @@ def _frame(image: Image, number: int, layers: list[Dataset]) -> Frame:
     header, is_multi_frame = image.header, image.layout["number_of_frames"] > 1
 
     def group(name: str) -> Dataset:
-        return tags.functional_group(layers, f"{name}Sequence")
+        return tags.functional_group(layers, f"{name}Sequence") if len(layers) > 1 else header
 
     position = tags.numbers(group("PlanePosition"), "ImagePositionPatient", 3)
     if is_multi_frame and group("PlanePosition") is header:

@@ -18,6 +18,7 @@ AIR = -1000.0
 _LOWEST_REAL = -1024.0
 _SURELY_PADDING = -1200.0  # HU; noise in air does not fill two corners with one value below this
 _KEPT_BYTES = 256 << 20
+_PLAIN = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian)
 _LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless, uid.JPEG2000, uid.HTJ2K)
 
 
@@ -90,16 +91,31 @@ def read_into(frame: Frame, out: Array, fill_padding: bool, unpacked: Unpacked) 
 
 def _decoded(frame: Frame, stream: BinaryIO) -> Array:
     image, bits = frame.image, frame.image.layout["bits_stored"]
-    decoder = codecs.decoder_for(image.syntax)
-    assert decoder is not None
-    stored = decoder.as_array(stream, index=frame.number, raw=True, **image.layout)[0]
+    if image.syntax in _PLAIN and image.layout["bits_allocated"] == 16 and not image.holds_floats:
+        stored = _plain_words(frame, stream)
+    else:
+        decoder = codecs.decoder_for(image.syntax)
+        assert decoder is not None
+        stored = decoder.as_array(stream, index=frame.number, raw=True, **image.layout)[0]
     unused = 8 * stored.itemsize - bits
-    if unused <= 0 or stored.dtype.kind == "f" or not image.syntax.is_encapsulated:
+    if unused <= 0 or stored.dtype.kind == "f" or bits == 1:
         return stored
-    # A codec that was given 16 bits knows neither of an overlay in the high ones, nor of a sign in a lower
-    # one. But what a lossy codec puts there is overshoot, which must not wrap.
+    # The high bits may hold an overlay, and lack the sign. But what a lossy codec puts there is
+    # overshoot, which must not wrap.
     may_overshoot = image.syntax in _LOSSY and tags.text(image.header, "LossyImageCompression") != "00"
     return stored if may_overshoot and (stored >> bits).any() else stored << unused >> unused
+
+
+def _plain_words(frame: Frame, stream: BinaryIO) -> Array:
+    """The usual case, for which pydicom's checks take longer than the reading."""
+    layout = frame.image.layout
+    if not 0 < layout["bits_stored"] <= 16 or layout["pixel_representation"] > 1:
+        raise ValueError("BitsStored or PixelRepresentation is out of range")
+    stored = np.empty((layout["rows"], layout["columns"]), "<i2" if layout["pixel_representation"] else "<u2")
+    stream.seek(frame.number * stored.nbytes, io.SEEK_CUR)
+    if stream.readinto(stored.data) < stored.nbytes:  # type: ignore[attr-defined]
+        raise ValueError("the pixels end early")
+    return stored
 
 
 def _with_padding_as_nan(image: Image, stored: Array) -> Array:

@@ -73,9 +73,11 @@ def numbers(dataset: Dataset, keyword: str, count: int) -> list[float] | None:
 
 def hint(dataset: Dataset, keyword: str) -> float | None:
     """The first number of a tag that the volume can do without."""
+    if not (values := texts(dataset, keyword)):
+        return None
     try:
-        value = float(texts(dataset, keyword)[0].replace(",", "."))
-    except (IndexError, ValueError):
+        value = float(values[0].replace(",", "."))
+    except ValueError:
         return None
     return value if math.isfinite(value) else None
 
