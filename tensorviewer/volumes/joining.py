@@ -12,6 +12,7 @@ from tensorviewer.progress import portion
 from tensorviewer.volumes import phases
 from tensorviewer.volumes.entry import Entry, ReadOptions, Source, as_lazy, stays_on_disk
 from tensorviewer.volumes.errors import VolumeError, import_large
+from tensorviewer.volumes.provenance import Tagged
 from tensorviewer.volumes.volume import Volume
 
 _SAME_PLACE = 0.1  # of the smallest side of a voxel
@@ -77,7 +78,7 @@ def joined(entries: Sequence[Entry], chosen: int) -> Entry:
         missing=None,
         notes=(*notes, *_notes_of(parts)),
         derivations=max((each.derivations for each in parts), key=len),
-        provenance=first.joined(others) if first else None,
+        provenance=first.joined(others) if isinstance(first, Tagged) else None,
         joined_paths=tuple(path.absolute() for each in parts if (path := each.protected_path)),
         _source=None,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 
 class TagRow(NamedTuple):
@@ -15,7 +15,7 @@ class TagRow(NamedTuple):
 
 
 class Provenance(Protocol):
-    """Only its format looks inside. An image's index counts the slices, time by time."""
+    """Only its format looks inside."""
 
     @property
     def path(self) -> Path:
@@ -24,11 +24,16 @@ class Provenance(Protocol):
     def cropped(self, kept: range, slices: int) -> "Provenance":
         """For the volume that keeps these of so many slices, at every time."""
 
-    def joined(self, others: Sequence["Provenance | None"]) -> "Provenance | None":
+
+@runtime_checkable
+class Tagged(Provenance, Protocol):
+    """A provenance with tags for each image. An image's index counts the slices, time by time."""
+
+    def joined(self, others: Sequence[Provenance | None]) -> Provenance | None:
         """For this volume followed by the others; None if theirs are of another kind."""
 
     def tags(self, image: int) -> list[TagRow]:
         """All that the source says of one image."""
 
     def to_json(self, *, keep_identity: bool) -> dict[str, Any]:
-        """What `formats.restoring.with_provenance` takes. The key "format" says whose it is."""
+        """The key "format" says whose tags they are."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.fourth_axis import FourthAxis
-from tensorviewer.volumes.provenance import Provenance, TagRow
+from tensorviewer.volumes.provenance import Provenance, Tagged, TagRow
 from tensorviewer.volumes.series import Series
 
 _SLAB_VOXELS = 1 << 22
@@ -130,7 +131,13 @@ class Volume:
         """What the source says of one slice; nothing for a format without tags."""
         slices = self.shape[-3]
         image = range(math.prod(self.shape[:-3]))[time] * slices + range(slices)[slice_index]
-        return self.provenance.tags(image) if self.provenance else []
+        return self.provenance.tags(image) if isinstance(self.provenance, Tagged) else []
+
+    def tags_as_json(self, *, keep_identity: bool = False) -> dict[str, Any] | None:
+        """What `formats.restoring.with_provenance` takes; None for a format without tags."""
+        if not isinstance(self.provenance, Tagged):
+            return None
+        return self.provenance.to_json(keep_identity=keep_identity)
 
     def read(self, key: Key) -> Array:
         """Some voxels as a numpy array, whatever holds them."""

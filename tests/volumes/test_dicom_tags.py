@@ -10,6 +10,7 @@ from pydicom.datadict import dictionary_VR
 
 from tensorviewer import volumes
 from tensorviewer.volumes import metadata
+from tensorviewer.volumes.entry import SourcePath
 from tensorviewer.volumes.formats.dicom import safe_tags
 from tensorviewer.volumes.formats.restoring import with_provenance
 from tests.support.series import enhanced, headers, item, make, pixels, set_raw, write
@@ -34,7 +35,7 @@ SECRETS = {
 def stored_and_restored(volume, path, keep_identity=False):
     """As a format of ours does it."""
     about = metadata.to_json(volume, keep_identity=keep_identity)
-    text = json.dumps([about, volume.provenance.to_json(keep_identity=keep_identity)])
+    text = json.dumps([about, volume.tags_as_json(keep_identity=keep_identity)])
     about, tags = json.loads(text)
     return with_provenance(metadata.from_json(about, volume.data, path / "a.tvz"), tags), text
 
@@ -93,7 +94,7 @@ def test_pet_keeps_its_suv_but_no_date(tmp_path, injection):
 
 def test_a_placeholder_date_does_not_give_away_the_shift(tmp_path):
     datasets = make(**SECRETS, AcquisitionDate="19000101", AcquisitionTime="001800")
-    shared = volumes.load(write(tmp_path, datasets)).provenance.to_json(keep_identity=False)["shared"]
+    shared = volumes.load(write(tmp_path, datasets)).tags_as_json()["shared"]
     assert (shared["AcquisitionTime"], "AcquisitionDate" in shared) == ("120027", False)
 
 
@@ -150,4 +151,9 @@ def test_rows_for_a_browser(tmp_path):
     assert "KVP" in rows
     rows = volumes.load(write(tmp_path / "enhanced", [enhanced(pixels(), range(5))])).tags(4)
     assert [(row.value, row.depth) for row in rows if row.tag == "(0020,0032)"] == [("-20\\10\\40", 4)]
-    assert volumes.Volume(pixels()).tags(0) == []
+
+
+def test_a_format_without_tags_has_none(tmp_path):
+    volume = volumes.Volume(pixels(), provenance=SourcePath(tmp_path))
+    assert (volume.tags(0), volume.tags_as_json()) == ([], None)
+    assert with_provenance(volume, None) is volume
