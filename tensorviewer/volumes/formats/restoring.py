@@ -11,7 +11,7 @@ from tensorviewer.volumes.volume import Volume
 
 
 def with_provenance(volume: Volume, fields: dict[str, Any] | None) -> Volume:
-    """The inverse of `Volume.tags_as_json`. Tags of a kind that we do not know cost a note, not the voxels."""
+    """The inverse of `Volume.tags_as_json`. Tags of an unknown kind cost a note, not the voxels."""
     if fields is None:
         return volume
     with reading(f"the scanner's tags in {volume.path}"):
