@@ -17,3 +17,7 @@ def size_text(count: float) -> str:
 
 def ratio_text(ratio: float) -> str:
     return f"{ratio:,.0f}:1" if ratio >= 100 else f"{ratio:.3g}:1"
+
+
+def share_text(share: float) -> str:
+    return f"{100 * share:.3g}%"
