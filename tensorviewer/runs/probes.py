@@ -16,10 +16,14 @@ class RegionFigures:
     rmse: float | None  # between the two, if there are two
 
 
+def rmse(first: Array, second: Array) -> float:
+    return math.sqrt(np.mean(np.subtract(first, second, dtype=np.float64) ** 2))
+
+
 def region(images: list[Array], box: tuple[slice, ...]) -> RegionFigures:
     parts = [image[box].astype(np.float64) for image in images]
-    rmse = math.sqrt(np.mean((parts[0] - parts[1]) ** 2)) if len(parts) == 2 else None
-    return RegionFigures([float(part.mean()) for part in parts], [float(part.std()) for part in parts], rmse)
+    error = rmse(*parts) if len(parts) == 2 else None
+    return RegionFigures([float(part.mean()) for part in parts], [float(part.std()) for part in parts], error)
 
 
 def profile(image: Array, indices: Array) -> Array:

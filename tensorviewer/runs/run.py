@@ -17,7 +17,8 @@ from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Derivation, Volume
 from tensorviewer.volumes.formats.format import Content
 
-PREVIEW, RUNNING = "preview", "running"  # stop reasons of runs that are not in the table
+# Stop reasons of runs that are not in the table.
+PREVIEW, SLICE_PREVIEW, RUNNING, STEP = "preview", "slice preview", "running", "step"
 
 ALL_VOXELS = "all"
 COVERS = {ALL_VOXELS: "all voxels", "body": "the body", "mask": "the mask", "known": "the known voxels"}
@@ -88,6 +89,7 @@ class Run:
     known: Voxels | None = None  # True at those voxels, if they are not all and the volume is in memory
     residuals: Sequence[float] = ()  # how far each iteration moved the subspaces
     noise: float | None = None  # the deviation that a denoiser found or was given
+    step_of: Run | None = None  # the finished run, if this is one of its steps
 
     def __post_init__(self) -> None:
         if self.covers == ALL_VOXELS:

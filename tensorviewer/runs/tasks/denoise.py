@@ -2,12 +2,48 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from tensorviewer.progress import portion
+import numpy as np
+
+from tensorviewer.arrays import Array, Key
+from tensorviewer.errors import TensorViewerError
+from tensorviewer.progress import Progress, portion, silent
 from tensorviewer.runs import masks, quality
-from tensorviewer.runs.run import Context, Run, Task
-from tensorviewer.solvers.denoising import denoise
+from tensorviewer.runs.run import SLICE_PREVIEW, Context, Run, Task
+from tensorviewer.solvers.denoising import Preview, denoise
 from tensorviewer.volumes import Volume
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseSurvey:
+    """What must be known of a volume before any of its slices can be denoised."""
+
+    volume: Volume
+    deviation: float | None  # as given
+    preview: Preview
+
+
+@dataclass(frozen=True, eq=False)
+class DenoisedSlices:
+    """Voxels that are denoised only as a slice is asked for. That is too slow for the window's thread."""
+
+    survey: NoiseSurvey
+    strength: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.survey.volume.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.survey.volume.data.dtype
+
+    def image(self, time: int, axis: int, index: int, progress: Progress = silent) -> Array:
+        return self.survey.preview.slice(axis, index, self.strength, time=time, progress=progress)
+
+    def __getitem__(self, key: Key) -> Array:
+        raise TensorViewerError("This is a preview of single slices. Denoise the whole volume first.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +85,26 @@ class Denoise(Task):
             seconds=result.seconds,
             noise=result.noise,
             notes=(*result.notes, *masks.fill_notes(volume, "the denoiser took")),
+        )
+
+    def survey(self, volume: Volume, context: Context) -> NoiseSurvey:
+        scheduler = context.scheduler if volume.is_lazy else None
+        found = Preview(volume.data, deviation=self.deviation, progress=context.progress, scheduler=scheduler)
+        return NoiseSurvey(volume, self.deviation, found)
+
+    def preview(self, survey: NoiseSurvey) -> Run:
+        """A run to look at. It takes no time, and has no figures but the noise."""
+        return Run(
+            task=self,
+            method="denoised",
+            voxels=DenoisedSlices(survey, self.strength),
+            nbytes=0,
+            rmse=math.nan,
+            hs_norm=math.nan,
+            input_hs_norm=math.nan,
+            stop_reason=SLICE_PREVIEW,
+            noise=survey.preview.noise,
+            notes=survey.preview.notes,
         )
 
     def describe(self, run: Run, units: str) -> str:
