@@ -1,8 +1,10 @@
 """Saving pictures of widgets. Whoever calls has already got consent to replace the file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from PyQt6.QtCore import QBuffer
+from PyQt6.QtCore import QBuffer, QSize, Qt
+from PyQt6.QtGui import QImage, QPainter
 from PyQt6.QtWidgets import QWidget
 
 from tensorviewer.volumes import saving
@@ -12,7 +14,21 @@ def save_bytes(data: bytes, path: Path) -> None:
     saving.save_file(data, path, overwrite=True)
 
 
-def save_png(widget: QWidget, path: Path) -> None:
+def painted(size: QSize, scale: float, paint: Callable[[QPainter], object]) -> QImage:
+    """With `scale` pixels for each that `paint` thinks in."""
+    image = QImage(size * scale, QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(scale)
+    image.fill(Qt.GlobalColor.black)
+    with QPainter(image) as painter:
+        paint(painter)
+    return image
+
+
+def save_image(image: QImage, path: Path) -> None:
     buffer = QBuffer()
-    widget.grab().save(buffer, "PNG")
+    image.save(buffer, "PNG")
     save_bytes(buffer.data().data(), path)
+
+
+def save_png(widget: QWidget, path: Path) -> None:
+    save_image(widget.grab().toImage(), path)
