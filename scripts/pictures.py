@@ -23,7 +23,7 @@ def main(scratch: str) -> None:
         QTest.qWait(300)
 
     def save(name: str, tab: str) -> None:
-        window.tabs.setCurrentWidget(window.plots[tab])
+        window.view.update(plot=tab)
         settle()
         save_png(window, RESOURCES / f"{name}.png")
 
@@ -38,11 +38,9 @@ def main(scratch: str) -> None:
     save("tour-rank", "Error by size")
 
     session.remove_runs([1])
-    for name in ("mamm", "2ammv", "newton-2"):
-        sidebar.methods.boxes[name].setChecked(True)
+    session.setup.update(methods=("amm", "mamm", "2ammv", "newton-2"), start="random")
     sidebar.options_fold.heading.setChecked(True)
-    sidebar.options.start.setCurrentText("random")
-    window.plots["Convergence"].measure.setCurrentText("Gap to best")
+    window.view.update(measure="Gap to best")
     sidebar.run()
     save("tour-race", "Convergence")
 

@@ -15,6 +15,7 @@ from tensorviewer.app.launch import make_application, make_window
 from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.solving import start_race, start_tasks
+from tensorviewer.app.model.settings import APPROXIMATE, DENOISE
 from tensorviewer.runs.race import Race
 from tensorviewer.runs.tasks.compress import Compress
 
@@ -82,12 +83,33 @@ class Bench(QObject):
         self.pause(after)
         lanes = [lane for lane in self.session.lanes if lane.job and not lane.job.background]
         assert lanes, f"{what} was over before it could be cancelled"
-        self.session.cancel()
+        for lane in lanes:
+            lane.cancel()
         judge(
             f"seconds to cancel {what}",
             self.until(lambda: not any(lane.job and not lane.job.background for lane in lanes))[0],
             most=0.5,
         )
+
+
+def denoising(bench: Bench) -> None:
+    session, view = bench.session, bench.window.view
+    view.update(plane=Plane.AXIAL)
+    for what, act in (
+        ("the first slice", lambda: session.setup.update(task=DENOISE)),
+        ("the next slice", lambda: view.scroll(view.plane, 1)),
+        ("a lower strength", lambda: session.setup.update(strength=0.5)),
+        ("a higher strength", lambda: session.setup.update(strength=1.5)),
+    ):
+        act()
+        taken, stall = bench.until(lambda: bench.window.images.shown(view.plane) is not None)
+        judge(f"seconds to preview {what}", taken, most=1)
+        judge(f"longest stall, ms, previewing {what}", 1000 * stall, most=50)
+    judge("frames a second, scrolling the preview", bench.scroll_rate(), least=30)
+    bench.window.sidebar.start()
+    judge("longest stall, ms, denoising", 1000 * bench.pause(3), most=50)
+    bench.cancel("denoising", 0)
+    session.setup.update(task=APPROXIMATE)
 
 
 def main(scratch: Path) -> None:
@@ -108,6 +130,9 @@ def main(scratch: Path) -> None:
     Export(session.shown.as_volume(session.scan.volume), scratch / "cancelled").start(session)
     bench.cancel("exporting", 0.7)
 
+    for plot in ("Factors", "Core", "Convergence"):
+        window.view.update(plot=plot)
+        bench.settle(f"turning to {plot}")
     for plane in reversed(Plane):
         window.view.update(plane=plane)
         judge(f"frames a second, scrolling {plane.label}", bench.scroll_rate(), least=60)
@@ -136,6 +161,8 @@ def main(scratch: Path) -> None:
     start_tasks(session, [Compress(rmse=10)], "Compressing")
     judge("longest stall, ms, compressing", 1000 * bench.pause(3), most=50)
     bench.cancel("compressing", 0)
+
+    denoising(bench)
 
     start_race(session, Race(["amm"], RANK, settings=ENDLESS))
     bench.pause(0.5)

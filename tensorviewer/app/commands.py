@@ -7,16 +7,17 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
 from tensorviewer.app.dialogs import information
-from tensorviewer.app.dialogs.base import ask_for_path
+from tensorviewer.app.dialogs.base import OpenDialog, ask_for_path
 from tensorviewer.app.dialogs.chooser import Chooser
 from tensorviewer.app.dialogs.crop import CropDialog
 from tensorviewer.app.dialogs.export import ExportDialog
 from tensorviewer.app.model.opening import Choice, Opener, OpenRequest
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
-from tensorviewer.app.pictures import save_png
+from tensorviewer.app.pictures import save_image
 from tensorviewer.app.plots.base import Plot
 from tensorviewer.app.preferences import Preferences
+from tensorviewer.app.viewer.viewer import Viewer
 from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs import reports
 from tensorviewer.volumes.formats import table
@@ -36,6 +37,9 @@ class Commands:
     def open(self, path: Path | None) -> None:
         self.opener.open(OpenRequest(path, keep_padding=self.keep_padding, lazy=self.lazy or None))
 
+    def open_demo(self, *, low_dose: bool = False) -> None:
+        self.opener.open(OpenRequest(None, low_dose=low_dose))
+
     def set_keep_padding(self, on: bool) -> None:
         self.keep_padding = on
         self._reopen()
@@ -47,23 +51,23 @@ class Commands:
     def _reopen(self) -> None:
         """Apply a reading option at once, unless that would throw runs away."""
         request = self.opener.request
-        if self.session.runs:
+        if any(scan.runs for scan in self.session.scans):
             self.session.announced.emit("This applies when a scan is next opened, so that the runs are kept.")
         elif self.session.scan and request.path:
             self.opener.open(replace(request, keep_padding=self.keep_padding, lazy=self.lazy or None))
 
-    def _ask_to_open(self, title: str, mode: QFileDialog.FileMode, filters: str = "") -> None:
-        start = next((path.parent for path in self.preferences.recent), Path.home())
-        ask_for_path(self._window, title, start, self.open, mode, filters)
+    @property
+    def _last_folder(self) -> Path:
+        return next((path.parent for path in self.preferences.recent), Path.home())
 
-    def open_folder(self) -> None:
-        self._ask_to_open("Open DICOM folder", QFileDialog.FileMode.Directory)
+    def open_any(self) -> None:
+        OpenDialog(self._window, self._last_folder, self.open).open()
 
     def open_file(self) -> None:
+        """In the platform's own dialog."""
         patterns = " ".join(f"*{ending}" for ending in table.file_endings())
-        self._ask_to_open(
-            "Open file", QFileDialog.FileMode.ExistingFile, f"All files (*);;Volumes ({patterns})"
-        )
+        filters, mode = f"All files (*);;Volumes ({patterns})", QFileDialog.FileMode.ExistingFile
+        ask_for_path(self._window, "Open file", self._last_folder, self.open, mode, filters)
 
     def choose(self, choice: Choice) -> None:
         dialog, opener = Chooser(self._window, choice), self.opener
@@ -80,7 +84,7 @@ class Commands:
 
     def crop(self) -> None:
         if scan := self.session.scan:
-            dialog = CropDialog(self._window, scan.volume.shape, self.view)
+            dialog = CropDialog(self._window, scan, self.view)
             dialog.accepted.connect(lambda: self.opener.crop(dialog.box))
             dialog.open()
 
@@ -98,13 +102,18 @@ class Commands:
                 self.preferences.output_folder = path.parent
                 self.session.announced.emit(f"Saved {path}")
 
-        ask_for_path(self._window, title, self.preferences.output_folder / name, save, filters=filters)
+        assert self.session.scan is not None
+        start = self.preferences.output_folder / f"{self.session.scan.file_stem}-{name}"
+        ask_for_path(self._window, title, start, save, filters=filters)
 
-    def save_view(self, canvas: QWidget) -> None:
-        self._ask_to_save("Save the view", "view.png", "PNG (*.png)", lambda path: save_png(canvas, path))
+    def save_view(self, viewer: Viewer) -> None:
+        self._ask_to_save(
+            "Save the view", "view.png", "PNG (*.png)", lambda path: save_image(viewer.picture(), path)
+        )
 
     def save_plot(self, plot: Plot, ending: str) -> None:
-        self._ask_to_save("Save the plot", f"plot.{ending}", f"{ending.upper()} (*.{ending})", plot.save)
+        name = f"{self.view.plot.lower().replace(' ', '-')}.{ending}"
+        self._ask_to_save("Save the plot", name, f"{ending.upper()} (*.{ending})", plot.save)
 
     def save_runs(self, *, histories: bool) -> None:
         rows = (reports.history_rows if histories else reports.table_rows)(self.session.runs.items())

@@ -102,6 +102,7 @@ def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
             if was_settled and window.background.is_settled:
                 return
 
+    window.view.update(show_identity=False)
     window.resize(*_SCREENSHOT_SIZE)
     window.show()
     window.opener.open(request)

@@ -1,25 +1,26 @@
-"""The menus and the toolbar. Each action says when it is enabled and when it is ticked."""
+"""The menus. Each action says when it is enabled and when it is ticked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from PyQt6.QtCore import QObject, QSignalBlocker, Qt
+from PyQt6.QtCore import QObject
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QComboBox, QMainWindow, QMenu, QToolBar, QWidget
+from PyQt6.QtWidgets import QMainWindow, QMenu
 
+from tensorviewer.app import theme
 from tensorviewer.app.commands import Commands
 from tensorviewer.app.dialogs import information
 from tensorviewer.app.model.planes import Plane
-from tensorviewer.app.model.view import DEFAULT, FULL_RANGE, PRESETS, Comparison, Tool
+from tensorviewer.app.model.view import Comparison, Tool
 from tensorviewer.app.panels.figures import FiguresPanel
 from tensorviewer.app.panels.runs import RunsTable
 from tensorviewer.app.panels.sidebar import Sidebar
 from tensorviewer.app.plots.base import Plot
-from tensorviewer.app.widgets import label, on_any
+from tensorviewer.app.viewer.viewer import Viewer
+from tensorviewer.app.widgets import on_any
 
 _Test = Callable[[], object]
-_WINDOWS = (*PRESETS, FULL_RANGE, DEFAULT)
 
 
 def _always() -> bool:
@@ -33,7 +34,7 @@ class Parts:
     sidebar: Sidebar
     table: RunsTable
     figures: FiguresPanel
-    canvas: QWidget
+    viewer: Viewer
     current_plot: Callable[[], Plot]
 
 
@@ -49,7 +50,9 @@ class Menus(QObject):
         self._tests: list[tuple[QAction, _Test, _Test | None]] = []
         self.recent = QMenu("Open &recent", window)
         self.recent.aboutToShow.connect(self._fill_recent)
-        self.window_box, self.reference_box = QComboBox(), QComboBox()
+        self.scans = QMenu("&Go to scan", window)
+        self.scans.aboutToShow.connect(self._fill_scans)
+        self._presets: list[QAction] = []
         for fill, title in (
             (self._file, "&File"),
             (self._run, "&Run"),
@@ -61,8 +64,6 @@ class Menus(QObject):
             assert bar is not None
             bar.addMenu(menu)
             fill(menu)
-        self.toolbar = self._toolbar()
-        window.addToolBar(self.toolbar)
         session = self._session
         on_any(
             self,
@@ -72,7 +73,7 @@ class Menus(QObject):
             session.quality_changed,
             self._view.changed,
         )
-        on_any(self, self._fill_references, session.runs_changed, session.shown_changed)
+        session.scan_changed.connect(self._name_presets)
         self._refresh()
 
     def _add(
@@ -99,10 +100,11 @@ class Menus(QObject):
     def _file(self, menu: QMenu) -> None:
         window, session, commands = self._window, self._session, self._commands
         add = partial(self._add, menu)
-        add("&Open DICOM folder…", commands.open_folder, "Ctrl+O", _always).setIconText("Open")
+        add("&Open…", commands.open_any, "Ctrl+O", _always)
         add("Open &file…", commands.open_file, "Ctrl+Shift+O", _always)
         menu.addMenu(self.recent)
-        add("Try the &demo scan", partial(commands.open, None), "", _always)
+        add("Try the &demo scan", commands.open_demo, "", _always)
+        add("Try the lo&w-dose demo", partial(commands.open_demo, low_dose=True), "", _always)
         add(
             "Choose another &volume…",
             self._commands.opener.choose_again,
@@ -126,7 +128,8 @@ class Menus(QObject):
         add("&About this scan", commands.details, "Ctrl+I").setMenuRole(QAction.MenuRole.NoRole)
         menu.addSeparator()
         add("&Export…", commands.export, "Ctrl+E Ctrl+S", lambda: session.scan and not session.exporting.job)
-        add("Save view as PNG…", partial(commands.save_view, self._parts.canvas), "Ctrl+Shift+S")
+        add("Save view as PNG…", partial(commands.save_view, self._parts.viewer), "Ctrl+Shift+S")
+        self._toggle(menu, "Name the patient in saved views", "identity_in_pictures")
         for ending in ("png", "svg"):
             add(f"Save plot as {ending.upper()}…", partial(self._save_plot, ending))
         add("Save table as CSV…", partial(commands.save_runs, histories=False), "", lambda: session.runs)
@@ -139,25 +142,23 @@ class Menus(QObject):
 
     def _run(self, menu: QMenu) -> None:
         parts, session, add = self._parts, self._session, partial(self._add, menu)
-        add("&Run", parts.sidebar.run, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
+        add("&Run", parts.sidebar.start, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
         add(
             "Re&fine",
             partial(parts.sidebar.run, refine=True),
             "Ctrl+Shift+Return",
             lambda: session.spectrum_for_rank() and not session.is_solving,
         )
-        add(
-            "&Cancel",
-            session.cancel,
-            "Esc",
-            lambda: any(lane.job and not lane.job.background for lane in session.lanes),
-        )
+        add("&Cancel", session.cancel, "Esc", lambda: session.cancellable)
         menu.addSeparator()
-        has_row = lambda: session.number_of(session.shown)  # noqa: E731
+        has_row = lambda: session.number_of(session.shown_row)  # noqa: E731
         parts.table.addActions(
             [
                 add(
-                    "Compare &others with this run", lambda: session.compare_with(session.shown), "", has_row
+                    "Compare &others with this run",
+                    lambda: session.compare_with(session.shown_row),
+                    "",
+                    has_row,
                 ),
                 add("Re&move selected runs", parts.table.remove_selected, "", has_row),
                 add(
@@ -204,12 +205,19 @@ class Menus(QObject):
         for comparison, key in zip(Comparison, "DWF", strict=True):
             self._choice(menu, comparison.value, key, comparison=comparison)
         menu.addSeparator()
-        for name, key in zip(_WINDOWS, "123450", strict=True):
-            self._add(menu, name, partial(view.apply_preset, name), key)
+        for index, key in enumerate("123450"):  # they are named when a scan opens
+            self._presets.append(self._add(menu, f"Window {key}", partial(self._apply_preset, index), key))
+        colours = menu.addMenu("Colour map")
+        for name in theme.COLOUR_MAPS:
+            self._choice(colours, name, "", colour_map=name)
         menu.addSeparator()
         self._add(menu, "Zoom in", lambda: view.zoom_by(1.25, view.plane), "Ctrl++ Ctrl+=")
         self._add(menu, "Zoom out", lambda: view.zoom_by(0.8, view.plane), "Ctrl+-")
         self._add(menu, "Reset the view", view.reset, "R")
+        self._toggle(
+            menu, "Play", "playing", "P", lambda: session.scan and len(session.scan.volume.shape) > 3
+        )
+        self._toggle(menu, "Patient, date and series", "show_identity", "I")
         self._toggle(menu, "Smooth pixels", "smooth")
         self._toggle(
             menu, "Mark samples", "show_samples", "M", lambda: session.shown and session.shown.samples
@@ -219,16 +227,33 @@ class Menus(QObject):
         parts, session = self._parts, self._session
         for tool, key in zip(Tool, "VBL", strict=True):
             self._choice(menu, tool.value, key, tool=tool)
+        self._add(
+            menu,
+            "Clear the measurement",
+            partial(self._view.update, drawing=None),
+            "",
+            lambda: self._view.drawing,
+        )
         menu.addSeparator()
         self._add(menu, "Jump to the worst voxel", parts.figures.go_to_worst, "J", lambda: session.quality)
         self._add(menu, "&Crop…", self._commands.crop, "Ctrl+K")
+        opener = self._commands.opener
+        use = self._add(
+            menu,
+            "Use as the &scan",
+            opener.use_as_scan,
+            "",
+            lambda: opener.can_use_as_scan,
+        )
+        parts.table.addAction(use)
         self._add(
             menu,
-            "&Undo crop",
-            self._commands.opener.undo_crop,
+            "&Back to the scan before",
+            opener.undo,
             "Ctrl+Z",
-            lambda: session.scan and session.scan.whole,
+            lambda: session.scan and session.scan.parent,
         )
+        menu.addMenu(self.scans)
 
     def _help(self, menu: QMenu) -> None:
         window = self._window
@@ -241,36 +266,6 @@ class Menus(QObject):
         )
         self._add(menu, "&About tensorviewer", lambda: information.about(window).open(), "", _always)
 
-    def _toolbar(self) -> QToolBar:
-        bar = QToolBar("Viewing", self._window)
-        bar.setMovable(False)
-        bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
-        for names in (
-            ["Open DICOM folder", "Export"],
-            [*(plane.label for plane in Plane), "Three planes"],
-            [each.value for each in Comparison],
-            [*(tool.value for tool in Tool), "Crop"],
-        ):
-            bar.addActions([self.actions[name] for name in names])
-            bar.addSeparator()
-        self.window_box.addItems(_WINDOWS)
-        self.window_box.setPlaceholderText("Custom")
-        self.window_box.setToolTip("Window presets (keys 1 to 5, and 0)")
-        self.window_box.textActivated.connect(self._view.apply_preset)
-        self.reference_box.setToolTip("What the reconstruction is compared with")
-        self.reference_box.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
-        self.reference_box.setMinimumContentsLength(10)
-        self.reference_box.activated.connect(
-            lambda: self._session.compare_with(self._session.runs.get(self.reference_box.currentData()))
-        )
-        for box in (self.window_box, self.reference_box):
-            box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        for widget in (self.window_box, label("  Against ", "muted"), self.reference_box):
-            bar.addWidget(widget)
-        return bar
-
     def _fill_recent(self) -> None:
         self.recent.clear()
         preferences = self._commands.preferences
@@ -279,26 +274,25 @@ class Menus(QObject):
         self.recent.addSeparator()
         self.recent.addAction("Clear the list", preferences.clear_recent)
 
-    def _fill_references(self) -> None:
-        session, box = self._session, self.reference_box
-        entries = [
-            (session.title_of(None), None),
-            *((session.title_of(run), n) for n, run in session.runs.items()),
-        ]
-        if entries != [(box.itemText(at), box.itemData(at)) for at in range(box.count())]:
-            box.clear()
-            for text, number in entries:
-                box.addItem(text, number)
-        box.setCurrentIndex([number for _, number in entries].index(session.number_of(session.reference)))
+    def _fill_scans(self) -> None:
+        self.scans.clear()
+        for scan in self._session.scans:
+            shape, count = " × ".join(map(str, scan.volume.shape)), len(scan.runs)
+            name = ", ".join(scan.changes).capitalize() or "As opened"
+            text = f"{name}: {shape}, {count} run{'s' * (count != 1)}"
+            action = self.scans.addAction(text, partial(self._session.set_scan, scan))
+            action.setCheckable(True)
+            action.setChecked(scan is self._session.scan)
+
+    def _name_presets(self) -> None:
+        for action, name in zip(self._presets, self._view.presets, strict=True):
+            action.setText(name)
+
+    def _apply_preset(self, index: int) -> None:
+        self._view.apply_preset(list(self._view.presets)[index])
 
     def _refresh(self) -> None:
         for action, enabled, ticked in self._tests:
             action.setEnabled(bool(enabled()))
             action.setChecked(bool(ticked and ticked()))
-        self.toolbar.setVisible(self._session.scan is not None)
-        if self._session.scan:
-            with QSignalBlocker(self.window_box):
-                matching = (
-                    at for at, name in enumerate(_WINDOWS) if self._view.preset(name) == self._view.window
-                )
-                self.window_box.setCurrentIndex(next(matching, -1))
+        self.scans.setEnabled(len(self._session.scans) > 1)

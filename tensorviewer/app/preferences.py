@@ -41,6 +41,7 @@ class Preferences:
                 self._settings.setValue(f"splitters/{splitter.objectName()}", splitter.saveState())
         self._settings.setValue("three_planes", view.three_planes)
         self._settings.setValue("comparison", view.comparison.name)
+        self._settings.setValue("show_identity", view.show_identity)
         self._settings.sync()
 
     def restore_layout(self, window: QMainWindow, view: View) -> None:
@@ -49,7 +50,13 @@ class Preferences:
             splitter.restoreState(
                 self._settings.value(f"splitters/{splitter.objectName()}", QByteArray(), QByteArray)
             )
+            # A saved state may have a side that was dragged shut, and brings back the leave to do so.
+            splitter.setChildrenCollapsible(False)
         comparison = Comparison.__members__.get(
             self._settings.value("comparison", "", str), Comparison.SIDE_BY_SIDE
         )
-        view.update(three_planes=self._settings.value("three_planes", False, bool), comparison=comparison)
+        view.update(
+            three_planes=self._settings.value("three_planes", False, bool),
+            comparison=comparison,
+            show_identity=self._settings.value("show_identity", True, bool),
+        )

@@ -1,8 +1,11 @@
-"""The one dark look."""
+"""The one dark look, and a light one for saved plots."""
 
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pyqtgraph as pg
+import qtawesome
 from PyQt6.QtGui import QColor, QIcon, QPalette
 from PyQt6.QtWidgets import QApplication
 
@@ -13,7 +16,26 @@ TEXT, MUTED, FAINT = "#e4e7ec", "#a0a9b8", "#69717f"
 ACCENT, WARNING, DANGER = "#5aa9f7", "#f0c05a", "#ff8a80"
 _SERIES = ("#5aa9f7", "#ff9f4a", "#5fd08a", "#f477a8", "#b79cff", "#4fd6d6", "#e6d457", "#c99a7b")
 
-DIFFERENCE_COLOURS = pg.ColorMap(
+# The methods that are raced most have the most distinct colours.
+_METHOD_COLOURS = dict(
+    zip(("amm", "mamm", "2ammv", "newton-2", "newton-es", "hosvd", "newton-1", "cur"), _SERIES, strict=True)
+) | {
+    "2amm": "#f2695c",
+    "m2amm": "#b5d957",
+    "st-hosvd": "#a9c4e8",
+    "cur-fibre": "#e08be8",
+    "svd": "#8c95f5",
+    "row-sampling": "#f5b9a0",
+    "iterated-sampling": "#9fe3c4",
+    "cur-matrix": "#d9a441",
+    "denoised": "#7fe0a8",
+    "tvz": "#f0c05a",
+}
+COLOUR_MAPS = {"Grey": "", "Inverse grey": "", "Hot": "CET-L3", "Inferno": "inferno", "Viridis": "viridis"}
+REFUSED_STYLE = "background: #6b262c; color: white"
+
+SIGNED = "Signed"  # the colour map of differences and components
+_SIGNED_COLOURS = pg.ColorMap(
     [0, 0.25, 0.5, 0.75, 1], [(160, 225, 255), (40, 115, 215), (12, 12, 14), (215, 75, 45), (255, 220, 150)]
 )
 
@@ -32,11 +54,13 @@ QPushButton:disabled, QPushButton#primary:disabled {{
 QLabel#muted {{ color: {MUTED}; }}
 QLabel#problem {{ color: {DANGER}; }}
 QLabel#heading, QToolButton#heading {{ font-weight: 600; }}
+QToolButton#family {{ color: {MUTED}; padding: 2px 0; }}
+QTabBar#tasks::tab {{ padding: 8px 6px; font-weight: 600; }}
 QLabel#title {{ font-size: 26pt; font-weight: 300; }}
 QLabel#figure {{ font-size: 11pt; font-weight: 600; }}
 QFrame#banner {{ background: #4a2226; border-bottom: 1px solid {DANGER}; }}
 QTabWidget::pane {{ border: 0; }}
-QTabBar::tab {{ padding: 5px 9px; color: {MUTED}; border-bottom: 2px solid transparent; }}
+QTabBar::tab {{ padding: 5px 6px; color: {MUTED}; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {ACCENT}; }}
 QHeaderView::section {{ background: {PANEL}; color: {MUTED}; border: 0; padding: 3px 4px; }}
 QCheckBox::indicator:unchecked {{
@@ -49,9 +73,45 @@ QStatusBar::item {{ border: 0; }}
 """
 
 
-def series_colour(number: int) -> str:
-    """The colour of run `number`, in the table and on every plot."""
-    return _SERIES[(number - 1) % len(_SERIES)]
+@dataclass(frozen=True)
+class Ink:
+    """The colours of a plot."""
+
+    background: str
+    text: str
+    muted: str
+    darkening: int  # percent, for colours that were chosen against the dark
+
+    def of(self, colour: str, alpha: int = 255) -> QColor:
+        made = QColor(colour).darker(self.darkening)
+        made.setAlpha(alpha)
+        return made
+
+
+SCREEN, PAPER = Ink(BACKGROUND, TEXT, MUTED, 100), Ink("#ffffff", "#000000", "#333333", 135)
+
+
+def series_colour(index: int) -> str:
+    return _SERIES[index % len(_SERIES)]
+
+
+def method_colour(method: str) -> str:
+    """In the table and on every plot."""
+    return _METHOD_COLOURS.get(method, MUTED)
+
+
+@cache
+def colour_map(name: str) -> pg.ColorMap:
+    if name == SIGNED:
+        return _SIGNED_COLOURS
+    if COLOUR_MAPS[name]:
+        return pg.colormap.get(COLOUR_MAPS[name])
+    return pg.ColorMap([0, 1], [(0, 0, 0), (255, 255, 255)][:: 1 if name == "Grey" else -1])
+
+
+def symbol(name: str) -> QIcon:
+    """One of the Material Design icons."""
+    return qtawesome.icon(f"mdi6.{name}", color=TEXT, color_disabled=FAINT)
 
 
 def icon() -> QIcon:

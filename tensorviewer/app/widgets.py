@@ -7,17 +7,16 @@ from typing import TypeAlias, TypeVar
 from PyQt6.QtCore import QObject, Qt, QTimer, pyqtBoundSignal
 from PyQt6.QtWidgets import (
     QBoxLayout,
-    QDoubleSpinBox,
     QHBoxLayout,
     QLabel,
     QLayout,
     QPushButton,
     QSizePolicy,
-    QSpinBox,
     QToolButton,
     QVBoxLayout,
     QWidget,
 )
+from superqt import QElidingLabel
 
 _Layout = TypeVar("_Layout", bound=QBoxLayout)
 _Item: TypeAlias = QWidget | QLayout | None  # None stretches
@@ -39,6 +38,13 @@ def shrinkable(widget: QLabel) -> QLabel:
     return widget
 
 
+def eliding() -> QLabel:
+    """A plain line that ends in an ellipsis where it does not fit."""
+    made = QElidingLabel()
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    return shrinkable(made)
+
+
 def tooltip(text: str) -> str:
     """A tooltip guesses at markup, so the text is escaped and wrapped in some of our own."""
     return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>"
@@ -46,6 +52,10 @@ def tooltip(text: str) -> str:
 
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def amount(value: float | None, units: str) -> str:
+    return "–" if value is None else f"{number(value)} {units}".strip()
 
 
 def button(text: str, on_click: Callable[[], object], tip: str = "", *, primary: bool = False) -> QPushButton:
@@ -56,29 +66,6 @@ def button(text: str, on_click: Callable[[], object], tip: str = "", *, primary:
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # the arrow keys stay with the slices
     made.clicked.connect(lambda: on_click())
     return made
-
-
-def whole_box(lowest: int, highest: int, value: int) -> QSpinBox:
-    box = QSpinBox()
-    box.setRange(lowest, highest)
-    box.setValue(value)
-    return box
-
-
-class NumberBox(QDoubleSpinBox):
-    """A positive number of any size, shown without trailing zeros."""
-
-    def __init__(self, value: float) -> None:
-        super().__init__()
-        self.setDecimals(12)
-        self.setRange(0, 1e9)
-        self.setValue(value)
-        self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.setMinimumWidth(64)
-
-    def textFromValue(self, value: float) -> str:
-        return f"{value:.12f}".rstrip("0").rstrip(".").replace(".", self.locale().decimalPoint())
 
 
 def _filled(layout: _Layout, items: tuple[_Item, ...], margin: int, spacing: int) -> _Layout:
@@ -111,29 +98,39 @@ def holding(layout: QLayout) -> QWidget:
 class Fold(QWidget):
     """A heading that shows and hides its content."""
 
-    def __init__(self, title: str, content: QWidget) -> None:
+    def __init__(self, title: str, content: QWidget, style: str = "heading") -> None:
         super().__init__()
         self.heading = QToolButton()
-        self.heading.setObjectName("heading")
+        self.heading.setObjectName(style)
         self.heading.setCheckable(True)
         self.heading.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.heading.toggled.connect(self._unfold)
         self._title, self._content = title, content
-        self.setLayout(column(self.heading, content, spacing=2))
+        self.setLayout(column(self.heading, content, spacing=0))
         self._unfold(False)
+
+    def set_title(self, title: str) -> None:
+        self._title = title
+        self._unfold(self.heading.isChecked())
 
     def _unfold(self, is_open: bool) -> None:
         self.heading.setText(f"{'▾' if is_open else '▸'} {self._title}")
         self._content.setVisible(is_open)
 
 
+class _Soon(QTimer):
+    def wake(self) -> None:
+        if not self.isActive():
+            self.start()
+
+
 def on_any(
     parent: QObject, refresh: Callable[[], object], *signals: pyqtBoundSignal, delay_ms: int = 0
 ) -> None:
-    """Call `refresh` once, soon, however many of the signals have fired by then."""
-    timer = QTimer(parent)
+    """Call `refresh` once, soon, however many of the signals have fired by then, while `parent` lives."""
+    timer = _Soon(parent)
     timer.setSingleShot(True)
     timer.setInterval(delay_ms)
     timer.timeout.connect(refresh)
     for signal in signals:
-        signal.connect(lambda: None if timer.isActive() else timer.start())
+        signal.connect(timer.wake)

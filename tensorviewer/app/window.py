@@ -7,13 +7,10 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PyQt6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, QWidget
 
 from tensorviewer.app.commands import Commands
+from tensorviewer.app.inputs import tie
 from tensorviewer.app.menus import Menus, Parts
-from tensorviewer.app.model.background import Background
-from tensorviewer.app.model.images import Images
-from tensorviewer.app.model.live_rank import LiveRank
-from tensorviewer.app.model.opening import Opener
-from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.view import Tool, View
+from tensorviewer.app.model.models import Models
+from tensorviewer.app.model.view import CORE, FACTORS, Tool
 from tensorviewer.app.panels.figures import FiguresPanel
 from tensorviewer.app.panels.runs import RunsTable
 from tensorviewer.app.panels.sidebar import Sidebar
@@ -22,12 +19,23 @@ from tensorviewer.app.panels.welcome import Welcome
 from tensorviewer.app.plots.base import Plot
 from tensorviewer.app.plots.convergence import ConvergencePlot
 from tensorviewer.app.plots.errors import ProfilePlot, SliceErrorPlot
+from tensorviewer.app.plots.factors import CorePlot, FactorsPlot
 from tensorviewer.app.plots.ranks import SingularValuesPlot, TradeOffPlot
 from tensorviewer.app.preferences import Preferences
+from tensorviewer.app.toolbar import Toolbar
 from tensorviewer.app.viewer.interaction import SLICE_KEYS
 from tensorviewer.app.viewer.viewer import Viewer
 from tensorviewer.app.widgets import column, holding, row
 
+_PLOTS: dict[str, type[Plot]] = {
+    "Convergence": ConvergencePlot,
+    "Singular values": SingularValuesPlot,
+    "Error by size": TradeOffPlot,
+    FACTORS: FactorsPlot,
+    CORE: CorePlot,
+    "By slice": SliceErrorPlot,
+    "Profile": ProfilePlot,
+}
 _ROOMY, _FRAME = QSize(1700, 980), QSize(8, 40)
 
 
@@ -35,6 +43,7 @@ def _splitter(name: str, orientation: Qt.Orientation, *parts: tuple[QWidget, int
     splitter = QSplitter(orientation)
     splitter.setObjectName(name)
     splitter.setHandleWidth(2)
+    splitter.setChildrenCollapsible(False)
     for widget, _ in parts:
         splitter.addWidget(widget)
     splitter.setSizes([100 * share for _, share in parts])
@@ -45,45 +54,40 @@ class MainWindow(QMainWindow):
     def __init__(self, settings: QSettings) -> None:
         super().__init__()
         self.preferences = Preferences(settings)
-        session = self.session = Session()
-        view = self.view = View(session)
-        images = self.images = Images(session, view)
-        self.opener, self.live_rank, self.background = Opener(session), LiveRank(session), Background(session)
+        models = self.models = Models()
+        session, view, images = self.session, self.view, self.images = (
+            models.session,
+            models.view,
+            models.images,
+        )
+        self.opener, self.background = models.opener, models.background
         self.commands = Commands(
             self, session=session, view=view, opener=self.opener, preferences=self.preferences
         )
 
-        self.welcome = Welcome(session, self.commands.open_folder, lambda: self.commands.open(None))
-        self.sidebar, self.table, self.banner = (
-            Sidebar(session, self.live_rank),
-            RunsTable(session),
-            Banner(session),
-        )
+        self.welcome = Welcome(session, self.commands.open_any, self.commands.open_demo)
+        self.sidebar, self.table, self.banner = Sidebar(models), RunsTable(session), Banner(session)
         self.viewer, self.figures = Viewer(session, view, images), FiguresPanel(session, view, images)
         self.status = StatusBar(session, view, images)
-        self.plots: dict[str, Plot] = {
-            "Convergence": ConvergencePlot(session),
-            "Singular values": SingularValuesPlot(session),
-            "Error by size": TradeOffPlot(session, self.live_rank),
-            "By slice": SliceErrorPlot(session, view),
-            "Profile": ProfilePlot(session, view, images),
-        }
+        self.plots = {name: kind(models) for name, kind in _PLOTS.items()}
         self.tabs, self.pages = QTabWidget(), QStackedWidget()
         self._lay_out()
         parts = Parts(
             sidebar=self.sidebar,
             table=self.table,
             figures=self.figures,
-            canvas=self.viewer.canvas,
+            viewer=self.viewer,
             current_plot=lambda: self.current_plot,
         )
         self.menus = Menus(self, self.commands, parts)
+        self.toolbar = Toolbar(session, view, self.menus.actions)
+        self.addToolBar(self.toolbar)
 
         self._last_drawing = view.drawing
         self.opener.choice_needed.connect(self.commands.choose)
         self.status.notes_button.clicked.connect(self.commands.details)
         session.scan_changed.connect(self._on_scan)
-        session.race_started.connect(lambda: self.tabs.setCurrentWidget(self.plots["Convergence"]))
+        session.race_started.connect(lambda: view.update(plot="Convergence"))
         view.changed.connect(self._show_profile_of_new_line)
         self.setAcceptDrops(True)
         self.setWindowTitle("tensorviewer")
@@ -94,11 +98,12 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         for name, plot in self.plots.items():
             self.tabs.addTab(plot, name)
+        tie(self.view, plot=self.tabs)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         above = column(self.viewer, self.figures, spacing=0)
         above.setStretch(0, 1)
-        below = _splitter("plots", Qt.Orientation.Horizontal, (self.tabs, 48), (self.table, 52))
-        work = _splitter("viewer", Qt.Orientation.Vertical, (holding(above), 64), (below, 36))
+        below = _splitter("plots", Qt.Orientation.Horizontal, (self.tabs, 51), (self.table, 49))
+        work = _splitter("viewer", Qt.Orientation.Vertical, (holding(above), 62), (below, 38))
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(holding(row(self.sidebar, work, spacing=0)))
         whole = column(self.banner, self.pages, spacing=0)
@@ -114,17 +119,19 @@ class MainWindow(QMainWindow):
         assert self.session.scan is not None
         scan, path = self.session.scan, self.session.scan.volume.path
         name = scan.volume.description or ("/".join(path.absolute().parts[-2:]) if path else "")
-        self.setWindowTitle(f"{name}{' (cropped)' if scan.whole else ''} – tensorviewer")
+        changes = f" ({', '.join(scan.changes)})" if scan.changes else ""
+        self.setWindowTitle(f"{name}{changes} – tensorviewer")
         if path is not None:
             self.preferences.add_recent(path)
         self.pages.setCurrentIndex(1)
         self.viewer.panes[0].setFocus()
 
     def _show_profile_of_new_line(self) -> None:
-        drawing = self.view.drawing
-        if drawing is not self._last_drawing and drawing is not None and drawing.tool is Tool.LINE:
-            self.tabs.setCurrentWidget(self.plots["Profile"])
+        drawing, before = self.view.drawing, self._last_drawing
         self._last_drawing = drawing
+        # Leaving the components would rearrange the panes under the mouse.
+        if drawing is not before and drawing and drawing.tool is Tool.LINE and not self.view.shows_components:
+            self.view.update(plot="Profile")
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and self.session.scan and event.key() in SLICE_KEYS:

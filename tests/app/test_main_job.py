@@ -85,7 +85,7 @@ def test_mistakes_are_explained_and_lose_nothing(person, tmp_path):
     for path, cause in ((tmp_path / "void", "empty"), (tmp_path / "nan.npy", "NaN")):
         person.drop(path)
         assert cause in person.complaint
-    for rank, cause in (((0, 5, 5), "at least 1"), ((5, 49, 5), "Rank 49 is above")):
+    for rank, cause in (((0, 5, 5), "at least 1"), ((5, 49, 5), "above the length of the Rows axis")):
         person.set_rank(*rank)
         person.run()
         assert cause in person.complaint
@@ -123,7 +123,7 @@ def test_cancel_keeps_the_best_result_and_the_solver_is_on_a_worker(person, voxe
     run_without_end(person)
     assert threads == [person.session.computing.job]
     assert not person.sidebar.run_button.isEnabled()
-    person.click(person.sidebar.cancel_button)
+    person.click(person.sidebar.cancel_buttons["Approximate"])
     person.wait()
     run = person.session.runs[1]
     assert run.stop_reason == "cancelled"
@@ -173,9 +173,9 @@ def test_a_slow_load_can_be_cancelled_or_superseded(person, tmp_path, monkeypatc
 
     monkeypatch.setattr(volumes, "inspect", slowly)
     person.drop(tmp_path / "slow", wait=False)
-    person.until(lambda: entered.is_set() and person.window.status.bar.fraction > 0)
+    person.until(lambda: entered.is_set() and person.window.status.work.bar.fraction > 0)
     if then == "cancel":
-        person.click(person.window.status.cancel_button)
+        person.click(person.window.status.work.cancel_button)
         person.wait()
         assert person.session.scan is scan
     else:
@@ -221,7 +221,7 @@ def test_a_4d_series_has_a_time_slider_and_a_fourth_rank(newcomer, tmp_path):
     newcomer.set_rank(2, 3, 4, 5)
     run = newcomer.run()
     assert run.voxels.core.shape == (2, 3, 4, 5)
-    newcomer.qtbot.keyClick(newcomer.window.viewer.time_slider, Key.Key_End)
+    newcomer.qtbot.keyClick(newcomer.window.viewer.controls.time_slider, Key.Key_End)
     np.testing.assert_array_equal(newcomer.window.images.reference(newcomer.view.plane), data[2, 2])
     newcomer.export(tmp_path / "out", "DICOM")
     np.testing.assert_allclose(volumes.load(tmp_path / "out").data, run.voxels.to_array(), atol=0.501)
@@ -265,7 +265,8 @@ def test_tiny_and_blank_volumes_pass_through_every_view(newcomer, tmp_path, shap
     newcomer.drop(tmp_path / "odd.npy")
     assert rmse(newcomer.run().voxels.to_array(), data) < 0.01
     newcomer.choose(newcomer.window.current_plot.measure, "Gap")
-    for name, key in zip(newcomer.window.plots, "tjwcs", strict=True):
+    for name, key in zip(newcomer.window.plots, "tjwdfcs", strict=True):
         newcomer.press(key)
         newcomer.tab(name)
+    newcomer.task("Denoise")
     assert newcomer.complaint == ""

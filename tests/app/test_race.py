@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from PIL import Image
 from PyQt6.QtCore import QPoint, QPointF
-from PyQt6.QtGui import QImage
 
 from tensorviewer import solvers, volumes
 from tests.support.person import Key, picture
@@ -38,7 +38,7 @@ def test_methods_race_from_one_start_on_one_plot(racer):
     assert plot.curves[3].yData[0] == pytest.approx(by_its_error)
     errors = np.array([step.rmse for step in runs[1].history])
     racer.choose(plot.measure, "RMSE")
-    racer.choose(plot.against, "seconds")
+    racer.choose(plot.against, "by seconds")
     np.testing.assert_array_equal(
         plot.curves[1].getData(), [[step.seconds for step in runs[1].history], errors]
     )
@@ -64,7 +64,7 @@ def test_the_table_sorts_selects_and_removes(racer):
 
 
 def test_run_against_run(racer):
-    racer.choose(racer.window.menus.reference_box, "#1")
+    racer.choose(racer.window.toolbar.reference_box, "#1")
     expected = racer.session.runs[3].voxels.slice(0, 10) - racer.session.runs[1].voxels.slice(0, 10)
     np.testing.assert_allclose(racer.window.images.difference(racer.view.plane), expected)
 
@@ -84,8 +84,11 @@ def test_saving_the_table_histories_plot_and_view(racer, tmp_path):
     )
     assert [float(row["rmse"]) for row in table] == [run.rmse for run in racer.session.runs.values()]
     assert len(histories) == sum(len(run.history) for run in racer.session.runs.values())
-    assert QImage(str(tmp_path / "a.png")).size() == racer.window.current_plot.widget.size()
-    assert QImage(str(tmp_path / "b.png")).size() == racer.window.viewer.canvas.size()
+    plot, view = (np.array(Image.open(tmp_path / name).convert("L")) for name in ("a.png", "b.png"))
+    assert min(plot.shape[1], view.shape[1]) >= 2400
+    assert np.median(plot) == 255
+    column = plot[:, plot.shape[1] // 3]
+    assert np.convolve(column < 160, np.ones(4)).max() == 4  # the lines grew with the picture
     assert "#2 newton-2" in "".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
 
 
@@ -115,8 +118,11 @@ def test_a_method_that_does_not_fit_is_disabled_with_the_reason(person):
     person.look()
     person.run()
     assert "newton-1 needs rank 1" in person.complaint
-    person.tick("amm")
+    person.tick("amm", "newton-1")
     person.run()
+    assert "Left out: newton-1 needs rank 1" in person.window.status.readout.text()
+    person.tick("amm")
+    assert person.session.setup.methods == ("amm",)
     assert "core has rank" in person.window.figures.remark.text()
 
 
@@ -124,7 +130,7 @@ def test_the_papers_protocol_and_a_methods_own_option(person):
     person.set_rank(3, 3, 3)
     person.tick("svd")
     person.click(person.sidebar.options_fold.heading)
-    person.type_into(person.sidebar.options.editors["svd"]["mode"], 2)
+    person.choose(person.sidebar.options.editors["svd"]["mode"], "Columns")
     assert person.run().voxels.mode == 2
     person.tick("amm")
     person.click(person.sidebar.options.protocol)
@@ -132,6 +138,9 @@ def test_the_papers_protocol_and_a_methods_own_option(person):
     runs = list(person.session.runs.values())[1:]
     assert [run.seed for run in runs] == list(range(10))
     assert len({run.history[0].hs_norm for run in runs}) == 10
+    person.click(person.sidebar.refine_button)
+    person.wait()
+    assert len(person.session.runs) == 12  # one start, so one run
 
 
 def test_dragging_a_rank_slider_redraws_without_solving_and_refine_starts_there(person, voxels):
@@ -165,15 +174,25 @@ def test_asking_for_an_error_or_a_size(person, voxels):
     person.click(panel.find_button)
     person.wait()
     assert 1500 < person.session.shown.nbytes <= 2000
+    person.click(panel.linked)
+    person.click(panel.find_button)
+    person.wait()
+    assert person.session.rank == (4, 4, 4)  # 4 (4³ + 4 · 108) bytes is 1984
+    person.choose(panel.target_kind, "RMSE")
+    person.type_into(panel.target, 80)
+    person.click(panel.find_button)
+    person.wait()
+    (k,) = set(person.session.rank)
+    assert person.session.shown.rmse <= 80 < solvers.approximate(voxels, k - 1, "hosvd").rmse
 
 
 def test_compressing_is_a_run_that_can_be_inspected_saved_and_opened(person, voxels, tmp_path):
     panel = person.sidebar.compression
-    person.click(person.sidebar.compression_fold.heading)
+    person.task("Compress")
     person.type_into(panel.target, 20)
     person.click(panel.bounded)
     person.type_into(panel.bound, 60)
-    person.click(panel.start_button)
+    person.click(person.sidebar.compress_button)
     person.wait()
     run = person.session.runs[1]
     assert 19.6 <= rmse(run.voxels, voxels) <= 20

@@ -5,6 +5,8 @@ from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent, QImage, QMouseEvent, QWheelEvent
 from PyQt6.QtWidgets import QApplication, QCheckBox, QDialog, QLineEdit
 
+from tensorviewer.solvers import METHODS
+
 Key, Button, Modifier = Qt.Key, Qt.MouseButton, Qt.KeyboardModifier
 
 
@@ -19,6 +21,7 @@ class Person:
     def __init__(self, qtbot, window):
         self.qtbot, self.window = qtbot, window
         self.session, self.view, self.sidebar = window.session, window.view, window.sidebar
+        self.models = window.models
 
     @property
     def panes(self):
@@ -42,6 +45,8 @@ class Person:
     def wait(self):
         self.until(lambda: self.window.background.is_settled)
         self.look()
+        if not self.window.background.is_settled:  # a pane has asked for a slice
+            self.wait()
 
     def click(self, widget, at=None):
         at = at or (
@@ -71,7 +76,7 @@ class Person:
         assert box.currentText().startswith(text)
 
     def tool(self, name):
-        self.click(self.window.menus.toolbar.widgetForAction(self.window.menus.actions[name]))
+        self.click(self.window.toolbar.buttons[name])
         self.look()
 
     def menu(self, name):
@@ -130,7 +135,21 @@ class Person:
     def tick(self, *methods):
         for name, box in self.sidebar.methods.boxes.items():
             if box.isChecked() != (name in methods):
+                if not box.isVisible():
+                    self.click(self.sidebar.methods.folds[METHODS[name].family].heading)
                 self.click(box)
+
+    def task(self, name):
+        bar = self.sidebar.tabBar()
+        self.click(bar, bar.tabRect([bar.tabText(at) for at in range(bar.count())].index(name)).center())
+        self.wait()
+
+    def point_at(self, plot, x, y):
+        """Move the mouse to a place on a plot, and return its pixel."""
+        at = plot.widget.mapFromScene(plot.item.vb.mapViewToScene(QPointF(x, y)))
+        self.move(plot.widget.viewport(), at)
+        self.look()
+        return at
 
     def run(self):
         self.click(self.sidebar.run_button)

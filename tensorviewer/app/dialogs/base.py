@@ -1,14 +1,34 @@
 """What all dialogs share."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLayout, QWidget
+from PyQt6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QLayout,
+    QLineEdit,
+    QListView,
+    QToolButton,
+    QWidget,
+)
 
+from tensorviewer.app import theme
+from tensorviewer.app.inputs import commit_typing
 from tensorviewer.app.widgets import column
 
 _Button = QDialogButtonBox.StandardButton
+_FILE_BUTTONS = {
+    "backButton": "arrow-left",
+    "forwardButton": "arrow-right",
+    "toParentButton": "arrow-up",
+    "newFolderButton": "folder-plus-outline",
+    "listModeButton": "view-grid-outline",
+    "detailModeButton": "view-list-outline",
+}
 
 
 class Dialog(QDialog):
@@ -32,6 +52,55 @@ class Dialog(QDialog):
         self.setLayout(column(*content, buttons, margin=14, spacing=10))
         self.main_button.setDefault(True)
 
+    def accept(self) -> None:
+        if commit_typing(self) is None:
+            super().accept()
+        else:
+            self.focusWidget().explain()
+
+
+def _legible(dialog: QFileDialog) -> QFileDialog:
+    """Where Qt draws the dialog itself, its arrows are black on our dark."""
+    for name, symbol in _FILE_BUTTONS.items():
+        if button := dialog.findChild(QToolButton, name):
+            button.setIcon(theme.symbol(symbol))
+    return dialog
+
+
+class OpenDialog(QFileDialog):
+    """It takes a folder or a file, which no platform's own dialog does."""
+
+    def __init__(self, parent: QWidget, start: Path, on_chosen: Callable[[Path], object]) -> None:
+        super().__init__(parent, "Open a folder or file")
+        self._on_chosen = on_chosen
+        self.setOption(QFileDialog.Option.DontUseNativeDialog)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setFileMode(QFileDialog.FileMode.Directory)
+        self.setDirectory(str(start))
+        self.setLabelText(QFileDialog.DialogLabel.Accept, "Open")
+        self.setLabelText(QFileDialog.DialogLabel.FileName, "Folder or file:")
+        for name in ("fileTypeLabel", "fileTypeCombo"):
+            self.findChild(QWidget, name).hide()
+        self._name = self.findChild(QLineEdit, "fileNameEdit")
+        self.open_button = self.findChild(QDialogButtonBox).button(_Button.Open)
+        # In this mode Qt disables the button for a file. These come after its own handlers.
+        self._name.textChanged.connect(self._allow_files)
+        self.findChild(QListView, "listView").selectionModel().selectionChanged.connect(self._allow_files)
+        self.resize(760, 480)
+        _legible(self)
+
+    @property
+    def _path(self) -> Path:
+        return Path(self.directory().absolutePath()) / os.path.expanduser(self._name.text())  # noqa: PTH111
+
+    def _allow_files(self) -> None:
+        self.open_button.setEnabled(os.path.exists(self._path))  # noqa: PTH110 - it never raises
+
+    def accept(self) -> None:
+        if os.path.exists(path := self._path):  # noqa: PTH110
+            QDialog.accept(self)
+            self._on_chosen(path)
+
 
 def ask_for_path(
     parent: QWidget,
@@ -50,4 +119,4 @@ def ask_for_path(
         dialog.setDefaultSuffix(start.suffix[1:])
     dialog.fileSelected.connect(lambda name: on_chosen(Path(name)))
     dialog.open()
-    return dialog
+    return _legible(dialog)

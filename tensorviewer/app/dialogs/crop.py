@@ -3,22 +3,27 @@
 from PyQt6.QtWidgets import QDialogButtonBox, QFormLayout, QWidget
 
 from tensorviewer.app.dialogs.base import Dialog
+from tensorviewer.app.inputs import WholeBox
+from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.view import View
-from tensorviewer.app.panels.rank import MODE_NAMES
-from tensorviewer.app.widgets import label, row, whole_box
+from tensorviewer.app.widgets import label, row
 
 
 class CropDialog(Dialog):
-    def __init__(self, parent: QWidget, shape: tuple[int, ...], view: View) -> None:
+    def __init__(self, parent: QWidget, scan: Scan, view: View) -> None:
+        shape = scan.volume.shape
         spans = [slice(0, length) for length in shape[-3:]]
         if view.drawing and (region := view.region()):
             for axis, span in zip(view.geometry[view.drawing.plane].axes, region, strict=True):
                 spans[axis] = span
         form, self.ranges = QFormLayout(), []
-        for name, length, span in zip(MODE_NAMES[1:], shape[-3:], spans, strict=True):
-            first, last = whole_box(1, length, span.start + 1), whole_box(1, length, span.stop)
+        for name, length, span in zip(scan.mode_names[-3:], shape[-3:], spans, strict=True):
+            first, last = (WholeBox(value, 1, length, name) for value in (span.start + 1, span.stop))
             self.ranges.append((first, last))
-            form.addRow(name, row(first, label("to"), last, label(f"of {length}", "muted"), None))
+            boxes = row(first, label("to"), last, label(f"of {length}", "muted"))
+            for box in (first, last):
+                boxes.setStretchFactor(box, 1)
+            form.addRow(name, boxes)
         text = (
             "Draw a region first to fill these in. Every voxel keeps its place in the patient, and the "
             "whole scan keeps its runs."

@@ -17,6 +17,7 @@ from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, label, row
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs.run import SLICE_PREVIEW
 from tensorviewer.volumes import Volume
 from tensorviewer.volumes.errors import TargetExistsError, UnevenSlicesError
 from tensorviewer.volumes.formats import table
@@ -27,7 +28,8 @@ class ExportDialog(Dialog):
     def __init__(self, parent: QWidget, session: Session, folder: Path) -> None:
         assert session.scan is not None
         self._session, self._scan = session, session.scan
-        self._runs = [session.shown, None] if session.shown else [None]
+        is_whole = session.shown and session.shown.stop_reason != SLICE_PREVIEW
+        self._runs = [session.shown, None] if is_whole else [None]
         self._formats: dict[str, Format] = {}  # those on offer, by ending
         self.subject, self.format, self.name, self.folder = (
             QComboBox(),
@@ -84,7 +86,7 @@ class ExportDialog(Dialog):
         self.format.clear()
         for _, writer in offered:
             self.format.addItem(writer.label, writer.ending)
-        self.name.setText(run.file_stem if run else "original")
+        self.name.setText(f"{self._scan.file_stem}-{run.file_stem if run else 'copy'}")
 
     def _on_target(self) -> None:
         chosen, volume = self._formats[self.format.currentData() or ""], self._volume

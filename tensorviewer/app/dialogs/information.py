@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
 import tensorviewer
 from tensorviewer.app import theme
 from tensorviewer.app.dialogs.base import Dialog
-from tensorviewer.app.model.session import Scan
+from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.widgets import column, label, number, row
 
 _MOUSE = (
@@ -21,6 +21,7 @@ _MOUSE = (
     ("Middle-drag, Shift-drag", "Pan"),
     ("Click, in three planes", "Move the crosshair"),
     ("Double-click", "Maximise a pane, or restore it"),
+    ("Point, in Factors or Core", "Show a component; click to keep it"),
     ("Delete, in the table", "Remove runs"),
 )
 _ABOUT = (

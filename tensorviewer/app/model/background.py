@@ -3,12 +3,17 @@
 It shares its lane with the solvers and gives way to them, so it never disturbs their timings.
 """
 
+import math
+
 from PyQt6.QtCore import QObject, QTimer
 
 from tensorviewer.app.model.jobs import Job
-from tensorviewer.app.model.session import Scan, Session
+from tensorviewer.app.model.scan import Scan
+from tensorviewer.app.model.session import Session
+from tensorviewer.app.model.settings import DENOISE
+from tensorviewer.progress import portion
 from tensorviewer.runs import quality
-from tensorviewer.runs.run import PREVIEW, RUNNING, Run
+from tensorviewer.runs.run import ALL_VOXELS, PREVIEW, RUNNING, SLICE_PREVIEW, Run
 from tensorviewer.solvers import SolverError, Spectrum
 from tensorviewer.volumes import limits
 
@@ -26,6 +31,7 @@ class Background(QObject):
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._resume)
         session.activity_changed.connect(self._schedule)
+        session.setup.changed.connect(self._schedule)
         session.shown_changed.connect(self._on_shown)
 
     @property
@@ -49,9 +55,11 @@ class Background(QObject):
         if scan is None or not session.computing.is_idle:
             return
         run, self._measuring = session.shown, None
-        if scan.spectrum is None and not scan.spectrum_problem:
+        is_whole = run and run.stop_reason not in (RUNNING, SLICE_PREVIEW)
+        # The denoiser's preview has no use for the spectrum, and needs the cores.
+        if scan.spectrum is None and not scan.spectrum_problem and session.setup.task != DENOISE:
             self._find_spectrum(scan)
-        elif run and run.stop_reason != RUNNING and run not in scan.qualities and not scan.volume.is_lazy:
+        elif run and is_whole and run not in scan.qualities and not scan.volume.is_lazy:
             self._measure(scan, run)
 
     def _find_spectrum(self, scan: Scan) -> None:
@@ -97,11 +105,19 @@ class Background(QObject):
         self._session.computing.start(job)
 
     def _measure(self, scan: Scan, run: Run) -> None:
+        true_errors: dict[Run | None, float] = {}
+
         def work(job: Job) -> quality.Quality:
-            return quality.measure(scan.volume, scan.volume.derive(run.voxels), job.progress)
+            rebuilt = scan.volume.derive(run.voxels)
+            if scan.truth is not None and run.covers == ALL_VOXELS:
+                for key, volume in ((None, scan.volume), (run, rebuilt)):
+                    distance = quality.norms(scan.truth, volume, portion(job.progress, 0, 0))[2]
+                    true_errors[key] = distance / math.sqrt(volume.size)
+            return quality.measure(scan.volume, rebuilt, job.progress, run.known)
 
         def end() -> None:
             scan.qualities[run] = job.outcome
+            scan.true_errors |= true_errors
             self._session.quality_changed.emit()
 
         job = self._measuring = Job("Measuring", work, on_end=end, background=True)

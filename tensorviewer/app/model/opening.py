@@ -1,4 +1,4 @@
-"""Opening, choosing and cropping scans. The open scan stays until its successor is ready."""
+"""Opening, choosing, cropping and replacing scans. The open scan stays until its successor is ready."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,11 +7,13 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer import volumes
 from tensorviewer.app.model.jobs import Job
-from tensorviewer.app.model.session import Scan, Session
+from tensorviewer.app.model.scan import Scan
+from tensorviewer.app.model.session import Session
+from tensorviewer.app.model.settings import APPROXIMATE, DENOISE
 from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress, portion
 from tensorviewer.runs.quality import usual_range, value_range
-from tensorviewer.volumes import Listing, Volume, VolumeError
+from tensorviewer.volumes import Listing, Volume, VolumeError, phantom
 from tensorviewer.volumes.entry import Entry
 
 THUMBNAIL_SIDE = 96
@@ -24,6 +26,7 @@ class OpenRequest:
     index: int | None = None
     keep_padding: bool = False
     lazy: bool | None = None
+    low_dose: bool = False  # of the demo
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,11 @@ def _scan(volume: Volume, job: Job) -> Scan:
     return Scan(volume, value_range(volume, portion(job.progress, 0.95, 1)), usual_range(volume))
 
 
+def _made_from(parent: Scan, volume: Volume, job: Job) -> Scan:
+    made = _scan(volume, job)
+    return replace(made, parent=parent, listing=parent.listing, index=parent.index, truth=parent.truth)
+
+
 class Opener(QObject):
     choice_needed = pyqtSignal(object)
 
@@ -66,6 +74,9 @@ class Opener(QObject):
 
     def open(self, request: OpenRequest, listing: Listing | None = None) -> None:
         def work(job: Job) -> Scan | Choice:
+            if request.low_dose:
+                noisy, truth = phantom.low_dose_demo(job.progress)
+                return replace(_scan(noisy, job), truth=truth)
             if request.path is None:
                 return _scan(volumes.demo(job.progress), job)
             found = listing or volumes.inspect(request.path, portion(job.progress, 0, 0.3))
@@ -83,6 +94,8 @@ class Opener(QObject):
             else:
                 self.request = request
                 self._session.set_scan(outcome)
+                if request.low_dose:
+                    self._session.setup.update(task=DENOISE)
 
         name = "the demo scan" if request.path is None else request.path.name
         self._session.loading.start(Job(f"Opening {name}", work, done))
@@ -102,10 +115,34 @@ class Opener(QObject):
         assert whole is not None
 
         def work(job: Job) -> Scan:
-            return replace(_scan(whole.volume.crop(*box), job), listing=whole.listing, whole=whole)
+            truth = whole.truth and whole.truth.crop(*box)
+            return replace(_made_from(whole, whole.volume.crop(*box), job), box=box, truth=truth)
 
         self._session.loading.start(Job("Cropping", work, self._session.set_scan))
 
-    def undo_crop(self) -> None:
-        if (scan := self._session.scan) and scan.whole:
-            self._session.set_scan(scan.whole)
+    @property
+    def can_use_as_scan(self) -> bool:
+        session = self._session
+        is_denoised = session.number_of(session.shown) and session.shown and session.shown.task.removes_noise
+        return bool(is_denoised and not session.is_solving)
+
+    def use_as_scan(self) -> None:
+        """Make the run in view the scan, or go back to the scan that was made of it before."""
+        session, source, run = self._session, self._session.scan, self._session.shown
+        if source is None or run is None or not self.can_use_as_scan:
+            return
+        earlier = next((each for each in session.scans if each.run is run), None)
+
+        def work(job: Job) -> Scan:
+            return earlier or replace(_made_from(source, run.as_volume(source.volume), job), run=run)
+
+        def done(scan: Scan) -> None:
+            session.setup.update(task=APPROXIMATE)
+            session.set_scan(scan)
+            session.announced.emit("The denoised volume is now the scan. Ctrl+Z goes back.")
+
+        session.loading.start(Job("Taking the denoised volume", work, done))
+
+    def undo(self) -> None:
+        if (scan := self._session.scan) and scan.parent:
+            self._session.set_scan(scan.parent)

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -110,9 +111,12 @@ class PlaneGeometry:
         first, second = np.clip(np.rint(indices), 0, np.subtract(self.shape, 1)).astype(int)
         return int(first), int(second)
 
-    def position_mm(self, index: int) -> float:
-        """The patient coordinate, along the plane's normal axis, of the middle of a slice."""
-        voxel = (np.array(self._volume.shape[-3:]) - 1) / 2
-        voxel[self.axis] = index
-        point = self._volume.positions[int(voxel[0])] + self._volume.affine[:3, 1:3] @ voxel[1:]
-        return float(point[self.plane.value[0]])
+    @cached_property
+    def positions_mm(self) -> Array:
+        """The patient coordinate, along the plane's normal axis, of the middle of each slice."""
+        voxels = np.tile((np.array(self._volume.shape[-3:]) - 1) / 2, (self.count, 1))
+        voxels[:, self.axis] = np.arange(self.count)
+        points = (
+            self._volume.positions[voxels[:, 0].astype(int)] + voxels[:, 1:] @ self._volume.affine[:3, 1:3].T
+        )
+        return points[:, self.plane.value[0]]

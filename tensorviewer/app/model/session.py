@@ -1,16 +1,17 @@
 """The open scan and everything found out about it. Widgets subscribe to this and compute nothing."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.jobs import Lane
-from tensorviewer.arrays import Array
+from tensorviewer.app.model.scan import Scan
+from tensorviewer.app.model.settings import Setup
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.approximate import rank_problem
 from tensorviewer.solvers import Spectrum
-from tensorviewer.volumes import Listing, Volume
+from tensorviewer.volumes import Volume
 
 
 def sensible_rank(volume: Volume) -> tuple[int, ...]:
@@ -19,23 +20,6 @@ def sensible_rank(volume: Volume) -> tuple[int, ...]:
     return tuple(
         min(n, cap, max(n // 4, 24)) for n, cap in zip(volume.shape, caps[-len(volume.shape) :], strict=True)
     )
-
-
-@dataclass(eq=False)
-class Scan:
-    volume: Volume
-    value_range: tuple[float, float]
-    usual_range: tuple[float, float]
-    listing: Listing | None = None
-    index: int | None = None
-    whole: "Scan | None" = None  # what it was cropped from
-    runs: dict[int, Run] = field(default_factory=dict)  # by number
-    qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
-    draft: Spectrum | None = None  # until the spectrum is complete
-    spectrum: Spectrum | None = None
-    spectrum_problem: str = ""
-    frontier: tuple[Array, Array] | None = None  # bytes and RMSE
-    next_number: int = 1
 
 
 class Session(QObject):
@@ -58,13 +42,21 @@ class Session(QObject):
         self.shown: Run | None = None
         self.reference: Run | None = None  # None for the original
         self.live: Run | None = None
+        self.preview: Run | None = None  # the truncation at `rank`
+        self.scans: list[Scan] = []  # the one that was opened, and those made from it that are worth keeping
+        self.setup = Setup(self)
         self.scheduler = ""
-        self.loading, self.computing, self.exporting, self.reading = self.lanes = tuple(
-            Lane(self) for _ in range(4)
+        self.lanes = tuple(Lane(self) for _ in range(6))
+        self.loading, self.computing, self.exporting, self.reading, self.previewing, self.factoring = (
+            self.lanes
         )
         for lane in self.lanes:
             lane.changed.connect(self.activity_changed)
-            lane.failed.connect(self.failed)
+            lane.failed.connect(self.complain if lane is self.computing else self.failed)
+
+    def complain(self, message: str) -> None:
+        """Of work on the open scan."""
+        self.failed.emit(self.scan.with_axis_names(message) if self.scan else message)
 
     @property
     def runs(self) -> dict[int, Run]:
@@ -82,17 +74,25 @@ class Session(QObject):
     def quality(self) -> Quality | None:
         return self.scan.qualities.get(self.shown) if self.scan and self.shown else None
 
+    @property
+    def shown_row(self) -> Run | None:
+        """The run in view, or the finished one whose step is in view."""
+        return self.shown and (self.shown.step_of or self.shown)
+
     def number_of(self, run: Run | None) -> int | None:
         return next((number for number, each in self.runs.items() if each is run), None)
 
     def title_of(self, run: Run | None) -> str:
         if run is None:
-            return "Original"
+            return "Denoised scan" if self.scan and "denoised" in self.scan.changes else "Original"
+        if run.step_of:
+            return f"{self.title_of(run.step_of)}, step {len(run.history)} of {len(run.step_of.history)}"
         number = self.number_of(run)
         return f"#{number} {run.name}" if number else f"{run.name} ({run.stop_reason})"
 
     def rank_problem(self) -> str | None:
-        return rank_problem(self.rank, self.scan.volume) if self.scan else None
+        problem = rank_problem(self.rank, self.scan.volume) if self.scan else None
+        return self.scan.with_axis_names(problem) if self.scan and problem else None
 
     def spectrum_for_rank(self) -> Spectrum | None:
         """The spectrum, or its draft, if it reaches the rank that is set."""
@@ -100,11 +100,21 @@ class Session(QObject):
         return spectrum if spectrum and spectrum.covers(self.rank) else None
 
     def set_scan(self, scan: Scan) -> None:
-        self.computing.drop()
-        self.reading.drop()
-        self.scan, self.rank = scan, sensible_rank(scan.volume)
-        self.live = self.reference = None
-        self.shown = None
+        """A scan that was made from the same one as the open scan loses none of its runs."""
+        before = self.scan
+        if before and before.lineage[0] is scan.lineage[0]:
+            before.rank = self.rank
+            if self.live is not None:
+                self.add_run(replace(self.live, stop_reason="cancelled"))
+            needed = {each for one in self.scans if one.runs for each in one.lineage}.union(scan.lineage)
+            self.scans = [each for each in dict.fromkeys([*self.scans, scan]) if each in needed]
+        else:
+            self.scans = scan.lineage
+        for lane in (self.computing, self.reading, self.previewing):
+            lane.drop()
+        inherited = scan.parent.rank if scan.parent and scan.run else None
+        self.scan, self.rank = scan, scan.rank or inherited or sensible_rank(scan.volume)
+        self.live = self.reference = self.shown = self.preview = None
         for signal in (self.scan_changed, self.rank_changed, self.spectrum_changed, self.runs_changed):
             signal.emit()
         self.shown = next(reversed(scan.runs.values()), self.shown)  # back from a crop, the last run
@@ -119,9 +129,14 @@ class Session(QObject):
     def show(self, run: Run | None) -> None:
         if run is not self.shown:
             if self.scan and self.shown and self.number_of(self.shown) is None:
-                self.scan.qualities.pop(self.shown, None)
+                self._forget_figures(self.shown)
             self.shown = run
             self.shown_changed.emit()
+
+    def _forget_figures(self, run: Run) -> None:
+        assert self.scan is not None
+        self.scan.qualities.pop(run, None)
+        self.scan.true_errors.pop(run, None)
 
     def compare_with(self, run: Run | None) -> None:
         self.reference = run
@@ -149,22 +164,25 @@ class Session(QObject):
         assert self.scan is not None
         removed = [self.scan.runs.pop(number) for number in numbers]
         for run in removed:
-            self.scan.qualities.pop(run, None)
+            self._forget_figures(run)
         if self.reference in removed:
             self.reference = None
-        if self.shown in removed:
+        if self.shown_row in removed:
             self.shown = next(reversed(self.scan.runs.values()), None)
         self.runs_changed.emit()
         self.shown_changed.emit()
 
+    @property
+    def cancellable(self) -> list[Lane]:
+        """The lanes with work that the person started. An export has a button of its own."""
+        return [lane for lane in (self.loading, self.computing) if lane.job and not lane.job.background]
+
     def cancel(self) -> None:
-        """Stop the work that the person started."""
-        for lane in (self.loading, self.computing, self.exporting):
-            if lane.job is not None and not lane.job.background:
-                lane.cancel()
+        for lane in self.cancellable:
+            lane.cancel()
 
     def close(self) -> None:
-        self.scan = None  # so that nothing starts again
+        self.scan, self.scans = None, []  # so that nothing starts again
         for lane in self.lanes:
             lane.drop()
         for lane in self.lanes:

@@ -43,13 +43,15 @@ def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
     scan = session.scan
     if scan is None or session.is_solving:
         return
+    refine = refine and session.spectrum_for_rank() is not None
+    # Repeats differ only in their starts, and there is one preview to start from.
     tasks = [
-        replace(task, refine=refine and session.spectrum_for_rank() is not None) for task in race.tasks()
+        replace(task, refine=refine) for task in replace(race, repeats=1 if refine else race.repeats).tasks()
     ]
-    reasons = [task.why_not(scan.volume) for task in tasks]
-    fitting = [task for task, reason in zip(tasks, reasons, strict=True) if reason is None]
+    reasons = {task.method: reason for task in tasks if (reason := task.why_not(scan.volume))}
+    fitting = [task for task in tasks if task.method not in reasons]
     if not fitting:
-        session.failed.emit(session.rank_problem() or next(filter(None, reasons), "Tick a method first."))
+        session.complain(session.rank_problem() or next(iter(reasons.values()), "Tick a method first."))
         return
     start_tasks(
         session,
@@ -57,3 +59,7 @@ def start_race(session: Session, race: Race, *, refine: bool = False) -> None:
         f"Running {fitting[0].method}" if len(fitting) == 1 else f"Racing {len(fitting)} runs",
     )
     session.race_started.emit()
+    if reasons:
+        session.announced.emit(scan.with_axis_names("Left out: " + " ".join(reasons.values())))
+    elif refine and race.repeats > 1:
+        session.announced.emit("Refining has one start, so each method runs once.")

@@ -1,17 +1,23 @@
 """How the scan is being looked at. Every pane follows this, which is what links them."""
 
+import weakref
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
-from PyQt6.QtCore import QObject, pyqtSignal
+from PyQt6.QtCore import pyqtSignal
 
+from tensorviewer.app.model import windows
 from tensorviewer.app.model.planes import Plane, PlaneGeometry
+from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.session import Session
+from tensorviewer.app.model.settings import Settings
 from tensorviewer.arrays import Array
+from tensorviewer.runs import curves
+from tensorviewer.runs.factors import Component
 
-PRESETS = {"Soft tissue": (350, 40), "Lung": (1500, -500), "Bone": (1500, 300), "Brain": (100, 50)}
-FULL_RANGE, DEFAULT = "Full range", "Default window"
+FACTORS, CORE = "Factors", "Core"  # the plots that show a component in the panes
+_ARRANGING = {"plane", "three_planes", "comparison", "plot"}
 _ZOOM_RANGE = (0.25, 64.0)
 
 
@@ -36,9 +42,12 @@ class Drawing:
     ends: Array
 
 
-class View(QObject):
-    arranged = pyqtSignal()  # which panes there are
-    changed = pyqtSignal()  # what they draw
+def _centred() -> dict[Plane, Array]:
+    return {plane: np.zeros(2) for plane in Plane}
+
+
+class View(Settings):
+    arranged = pyqtSignal()  # which panes there are; `changed` is for what they draw
     hovered = pyqtSignal()
 
     def __init__(self, session: Session) -> None:
@@ -56,41 +65,77 @@ class View(QObject):
         self.drawing: Drawing | None = None
         self.marked: list[int] | None = None
         self.hover: tuple[Plane, tuple[int, int]] | None = None
+        self.colour_map = "Grey"
+        self.playing = False
+        self.show_identity = True
+        self.identity_in_pictures = False
+
+        self.plot = "Convergence"
+        self.measure = curves.HS_NORM
+        self.by_time = False
+        self.factor_mode = 0
+        self.first_vector = 1  # of those on the plot
+        self.core_modes = (1, 2)
+        self.component: Component = (0, None, None)
+        self.pointed: Component | None = None
+
+        self._opened: weakref.ref[Scan] | None = None
+        self._origin = [0, 0, 0]
+        self._shape: tuple[int, ...] = ()
         session.scan_changed.connect(self._on_scan)
 
+    @property
+    def shows_components(self) -> bool:
+        return self.plot in (FACTORS, CORE)
+
     def _on_scan(self) -> None:
-        assert self._session.scan is not None
-        volume = self._session.scan.volume
-        self.geometry = {plane: PlaneGeometry(volume, plane) for plane in Plane}
-        self.plane = next(plane for plane, each in self.geometry.items() if each.axis == 0)
-        self.cursor, self.time, self.hover = [n // 2 for n in volume.shape[-3:]], 0, None
-        self.reset()
+        """A crop, a denoised volume and the way back from them keep the window, plane and slice."""
+        scan = self._session.scan
+        assert scan is not None
+        shape = scan.volume.shape
+        self.geometry = {plane: PlaneGeometry(scan.volume, plane) for plane in Plane}
+        self.hover = self.pointed = None
+        if self._opened is None or self._opened() is not scan.lineage[0]:
+            self._opened = weakref.ref(scan.lineage[0])
+            self.plane = next(plane for plane, each in self.geometry.items() if each.axis == 0)
+            self.cursor, self.time, self.playing = [n // 2 for n in shape[-3:]], 0, False
+            self.factor_mode, self.first_vector = 0, 1
+            self.core_modes = (len(shape) - 2, len(shape) - 1)
+            self.component = self._first_component()
+            self.drawing = None
+            self.reset()
+        elif (self._origin, self._shape) != (scan.origin, shape):
+            moved = np.add(self.cursor, self._origin) - scan.origin
+            cursor = moved.clip(0, np.subtract(shape[-3:], 1)).tolist()
+            self.update(cursor=cursor, drawing=None, marked=None, zoom=1.0, pan=_centred())
+        self._origin, self._shape = scan.origin, shape
         self.arranged.emit()
 
     def reset(self) -> None:
-        self.zoom, self.wipe, self.pan = 1.0, 0.5, {plane: np.zeros(2) for plane in Plane}
-        self.drawing = self.marked = self.difference_range = None
-        self.apply_preset(DEFAULT)
+        """A measurement is no part of how the scan is looked at, and stays."""
+        self.zoom, self.wipe, self.pan = 1.0, 0.5, _centred()
+        self.marked = self.difference_range = None
+        self.apply_preset(windows.DEFAULT)
 
-    def preset(self, name: str) -> tuple[float, float]:
-        assert self._session.scan is not None
-        scan = self._session.scan
-        if name == DEFAULT and (
-            own := scan.volume.window or (scan.volume.units == "HU" and PRESETS["Soft tissue"])
-        ):
-            return own
-        is_usual = name == DEFAULT and scan.usual_range[0] < scan.usual_range[1]
-        lowest, highest = scan.usual_range if is_usual else scan.value_range
-        return PRESETS.get(name, (highest - lowest or 1.0, (lowest + highest) / 2))
+    @property
+    def presets(self) -> dict[str, windows.Window]:
+        return windows.presets(self._session.scan) if self._session.scan else {}
 
     def apply_preset(self, name: str) -> None:
-        self.update(window=self.preset(name))
+        self.update(window=self.presets[name])
+
+    def _first_component(self) -> Component:
+        modes = self.core_modes if self.plot == CORE else (self.factor_mode,)
+        count = len(self._session.scan.volume.shape) if self._session.scan else 3
+        return tuple(0 if mode in modes else None for mode in range(count))
 
     def update(self, **values: object) -> None:
         for name, value in values.items():
             assert hasattr(self, name), name
             setattr(self, name, value)
-        if values.keys() & {"plane", "three_planes", "comparison"}:
+        if values.keys() & {"plot", "factor_mode", "core_modes"} and "component" not in values:
+            self.component, self.pointed = self._first_component(), None
+        if values.keys() & _ARRANGING:
             self.arranged.emit()
         self.changed.emit()
 

@@ -1,10 +1,11 @@
 """Asking for a .tvz."""
 
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from tensorviewer.app.inputs import Choices, NumberBox
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.solving import start_tasks
-from tensorviewer.app.widgets import NumberBox, button, label
+from tensorviewer.app.widgets import label
 from tensorviewer.runs.tasks.compress import Compress
 
 
@@ -12,8 +13,11 @@ class CompressionPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.kind, self.target, self.bound = QComboBox(), NumberBox(10), NumberBox(50)
-        self.kind.addItems(["RMSE", "Ratio"])
+        self.kind, self.target, self.bound = (
+            Choices(["RMSE", "Ratio"]),
+            NumberBox(10, name="Target"),
+            NumberBox(50, name="Largest error"),
+        )
         self.kind.currentIndexChanged.connect(self._suggest)
         self.bounded, self.identity = (
             QCheckBox("No voxel off by over"),
@@ -21,18 +25,15 @@ class CompressionPanel(QWidget):
         )
         self.bound.setEnabled(False)
         self.bounded.toggled.connect(self.bound.setEnabled)
-        self.start_button = button("Compress", self._start)
         grid = QGridLayout(self)
-        grid.setContentsMargins(6, 0, 0, 0)
+        grid.setContentsMargins(0, 0, 0, 0)
         grid.setColumnStretch(1, 1)
-        about = "Far smaller than any rank above. Look at the result, then save it with Export."
+        about = "A .tvz is far smaller than any low-rank model. Look at the result, then save it with Export."
         grid.addWidget(label(about, "muted", wrap=True), 0, 0, 1, 2)
         for at, widget in enumerate((self.kind, self.target, self.bounded, self.bound)):
             grid.addWidget(widget, 1 + at // 2, at % 2)
         grid.addWidget(self.identity, 3, 0, 1, 2)
-        grid.addWidget(self.start_button, 4, 0, 1, 2)
         session.scan_changed.connect(self._suggest)
-        session.activity_changed.connect(lambda: self.start_button.setEnabled(not session.is_solving))
 
     def _suggest(self) -> None:
         if scan := self._session.scan:
@@ -45,7 +46,7 @@ class CompressionPanel(QWidget):
             self.target.setValue(50 if self.kind.currentIndex() else rmse)
             self.bound.setValue(5 * rmse)
 
-    def _start(self) -> None:
+    def start(self) -> None:
         by_ratio, target = self.kind.currentIndex() == 1, self.target.value()
         task = Compress(
             rmse=None if by_ratio else target,

@@ -1,92 +1,162 @@
-"""The quality of what is shown, and the figures of the drawn region."""
+"""The quality of what is shown, its notes, and the figures of the measurement."""
+
+import math
 
 from PyQt6.QtWidgets import QLabel, QWidget
 
 from tensorviewer.app.model.images import Images
+from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.session import Session
+from tensorviewer.app.model.settings import DENOISE
 from tensorviewer.app.model.view import Tool, View
-from tensorviewer.app.widgets import button, column, holding, label, number, on_any, row, shrinkable
+from tensorviewer.app.widgets import (
+    amount,
+    button,
+    column,
+    eliding,
+    holding,
+    label,
+    number,
+    on_any,
+    row,
+    shrinkable,
+)
 from tensorviewer.runs.quality import psnr
+from tensorviewer.runs.run import ALL_VOXELS, COVERS, SLICE_PREVIEW, Run
 from tensorviewer.runs.text import ratio_text, size_text
 
 _MEANINGS = {
-    "RMSE": "Root mean square error against the original, over all voxels",
-    "In the body": "RMSE without the air around the body, which flatters every average",
-    "Largest error": "Of any one voxel",
-    "PSNR": "With the original's range of values as the peak",
-    "SSIM": "Structural similarity, averaged over up to 32 slices; 1 is perfect",
-    "Relative error": "The HS norm of the difference over that of the original",
+    "RMSE": "Root mean square error against the original, over {covered}",
+    "In the body": "The same without the air around the body, which flatters every average",
+    "Largest error": "Of any one voxel, over {covered}",
+    "PSNR": "Over {covered}, with the original's whole range of values as the peak",
+    "SSIM": "Structural similarity, averaged over {covered} in up to 32 slices; 1 is perfect",
+    "Relative error": "The HS norm of the difference over that of the original, both over {covered}",
     "Size": "The bytes that the model or file takes",
     "Ratio": "The size of 16-bit voxels over this size",
+    "Noise": "The typical deviation of the noise, as found or given",
+    "Removed": "The root mean square of what was removed, over {covered}",
+    "Most removed": "From any one voxel",
+    "True error": "The RMSE against the phantom without noise, over {covered}: before, and after",
 }
+_ORDERS = {
+    False: ("RMSE", "In the body", "Largest error", "PSNR", "SSIM", "Relative error", "Size", "Ratio"),
+    True: ("Noise", "Removed", "In the body", "Most removed"),
+}
+
+
+class _Tile(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.caption, self.value = shrinkable(label(style="muted")), shrinkable(label(style="figure"))
+        self.setMaximumWidth(12 * self.fontMetrics().height())
+        self.setLayout(column(self.caption, self.value, spacing=0))
 
 
 class FiguresPanel(QWidget):
     def __init__(self, session: Session, view: View, images: Images) -> None:
         super().__init__()
         self._session, self._view, self._images = session, view, images
-        self.values: dict[str, QLabel] = {}
-        figures = row()
-        for name, meaning in _MEANINGS.items():
-            self.values[name] = shrinkable(label(style="figure"))
-            tile = holding(column(shrinkable(label(name, "muted")), self.values[name], spacing=0))
-            tile.setToolTip(meaning)
-            figures.addWidget(tile, 1)
-        self.worst_button = button(
-            "Worst voxel", self.go_to_worst, "Go to the voxel with the largest error (J)"
-        )
-        figures.addWidget(self.worst_button)
-        self.remark, self.region = label(wrap=True), label(wrap=True)
-        layout = column(figures, self.remark, self.region, spacing=3)
+        self.tiles = {name: _Tile() for name in dict.fromkeys((*_ORDERS[True][:2], *_MEANINGS))}
+        self.worst_button = button("Worst voxel", self.go_to_worst, "Go to the voxel that changed most (J)")
+        self._row = row(*self.tiles.values(), None, self.worst_button)
+        self.remark, self.region = label(style="muted", wrap=True), eliding()
+        layout = column(holding(self._row), self.remark, self.region, spacing=3)
         layout.setContentsMargins(8, 4, 8, 5)
         self.setLayout(layout)
-        on_any(self, self._refresh, session.shown_changed, session.quality_changed)
-        on_any(self, self._refresh_region, session.shown_changed, view.changed, images.arrived, delay_ms=30)
+        on_any(self, self._refresh, session.shown_changed, session.quality_changed, session.setup.changed)
+        on_any(self, self._refresh_slice, session.shown_changed, view.changed, images.arrived, delay_ms=30)
+
+    @property
+    def values(self) -> dict[str, QLabel]:
+        return {name: tile.value for name, tile in self.tiles.items() if not tile.isHidden()}
 
     def go_to_worst(self) -> None:
         if quality := self._session.quality:
             self._view.mark(quality.worst_voxel)
 
     def _amount(self, value: float | None) -> str:
-        return "–" if value is None else f"{number(value)} {self._session.units}".strip()
+        return amount(value, self._session.units)
 
-    def _refresh(self) -> None:
-        scan, run, quality = self._session.scan, self._session.shown, self._session.quality
-        is_coming = scan and run and not scan.volume.is_lazy
-        texts = dict.fromkeys(_MEANINGS, "…" if is_coming else "–")
-        if scan and run:
-            texts |= {
-                "RMSE": self._amount(run.rmse),
-                "PSNR": f"{psnr(run.rmse, scan.value_range[1] - scan.value_range[0]):.1f} dB",
-                "Relative error": f"{run.relative_error:.2%}",
-                "Size": size_text(run.nbytes),
-                "Ratio": ratio_text(run.ratio),
-            }
-        if quality:
+    def _true_error(self, before: float, after: float) -> str:
+        return f"{before:.3g} → {after:.3g} {self._session.units}".strip()
+
+    def _of_slice(self, scan: Scan, run: Run) -> dict[str, str]:
+        texts = {"Noise": self._amount(run.noise), "Removed": "…"} | (
+            {"True error": "…"} if scan.truth else {}
+        )
+        if figures := self._images.slice_figures():
+            removed, true_errors = figures
+            texts["Removed"] = self._amount(removed)
+            texts |= {"True error": self._true_error(*true_errors)} if true_errors else {}
+        return texts
+
+    def _of_volume(self, scan: Scan, run: Run) -> dict[str, str]:
+        names = _ORDERS[run.task.removes_noise]
+        texts = dict.fromkeys(_MEANINGS, "–" if scan.volume.is_lazy else "…")
+        texts |= {
+            "RMSE": self._amount(run.rmse),
+            "Removed": self._amount(run.rmse),
+            "Noise": self._amount(run.noise),
+            "PSNR": f"{psnr(run.rmse, scan.value_range[1] - scan.value_range[0]):.1f} dB",
+            "Relative error": "…" if math.isnan(run.relative_error) else f"{run.relative_error:.2%}",
+            "Size": size_text(run.nbytes),
+            "Ratio": ratio_text(run.ratio),
+        }
+        if quality := self._session.quality:
             texts |= {
                 "In the body": self._amount(quality.body_rmse),
                 "Largest error": self._amount(quality.max_error),
+                "Most removed": self._amount(quality.max_error),
                 "SSIM": "–" if quality.ssim is None else f"{quality.ssim:.3f}",
             }
-        for name, text in texts.items():
-            self.values[name].setText(text)
-        self.worst_button.setEnabled(quality is not None)
-        self.remark.setText(run.remark if run else "")
-        self.remark.setVisible(bool(self.remark.text()))
+        if run in scan.true_errors:
+            texts["True error"] = self._true_error(scan.true_errors[None], scan.true_errors[run])
+        names += ("True error",) if scan.truth and run.covers == ALL_VOXELS else ()
+        return {name: texts[name] for name in names if (name, run.covers) != ("In the body", "body")}
 
-    def _refresh_region(self) -> None:
-        session = self._session
-        figures = self._images.region_figures() if session.scan else None
-        # In view before the drag begins, or the panes would shift under the mouse.
-        self.region.setVisible(figures is not None or self._view.tool is Tool.REGION)
-        if figures is None:
-            self.region.setText("Region  ·  Drag across a slice to measure it.")
+    def _refresh(self) -> None:
+        scan, run = self._session.scan, self._session.shown
+        covered, suffix = "all voxels", ""
+        if scan is None or run is None:
+            texts = dict.fromkeys(_ORDERS[self._session.setup.task == DENOISE], "–")
+        elif run.stop_reason == SLICE_PREVIEW:
+            texts, covered, suffix = self._of_slice(scan, run), "the slice in view", ", this slice"
         else:
-            parts = [
-                f"{session.title_of(run)}: mean {number(mean)}, SD {number(deviation)}"
-                for run, mean, deviation in zip(
-                    (session.reference, session.shown), figures.means, figures.deviations, strict=False
-                )
-            ]
-            parts += [] if figures.rmse is None else [f"RMSE {self._amount(figures.rmse)}"]
-            self.region.setText("Region  ·  " + "  ·  ".join(parts))
+            texts, covered = self._of_volume(scan, run), COVERS[run.covers]
+            suffix = "" if run.covers == ALL_VOXELS else f", {run.covers}"
+        for name, tile in self.tiles.items():
+            tile.setVisible(name in texts)
+            if name in texts:
+                caption = name + suffix * ("{covered}" in _MEANINGS[name])
+                tile.caption.setText(caption)
+                tile.value.setText(texts[name])
+                tile.setToolTip(_MEANINGS[name].format(covered=covered))
+                self._row.setStretchFactor(tile, max(len(caption), 18 if name == "True error" else 12))
+        self.worst_button.setEnabled(self._session.quality is not None)
+        sentences = " ".join((run.remark, *run.notes)).strip() if run else ""
+        self.remark.setText(scan.with_axis_names(sentences) if scan else "")
+        self.remark.setVisible(bool(sentences))
+
+    def _refresh_slice(self) -> None:
+        session, view = self._session, self._view
+        if session.shown and session.shown.stop_reason == SLICE_PREVIEW:
+            self._refresh()
+        # It comes and goes with the tool and never with a drag, or the panes would shift under the mouse.
+        self.region.setVisible(view.tool is not Tool.WINDOW or view.drawing is not None)
+        self.region.setText(self._measurement() if session.scan else "")
+
+    def _measurement(self) -> str:
+        session = self._session
+        if profile := self._images.profile():
+            return f"Line  ·  {profile.millimetres[-1]:.1f} mm"
+        if (figures := self._images.region_figures()) is None:
+            return "Drag across a slice to measure it."
+        runs = (session.reference, session.shown)
+        parts = [
+            f"{session.title_of(run)}: mean {number(mean)}, SD {number(deviation)}"
+            for run, mean, deviation in zip(runs, figures.means, figures.deviations, strict=False)
+        ]
+        name = "RMS removed" if self._images.shows_removed else "RMSE"
+        parts += [] if figures.rmse is None else [f"{name} {self._amount(figures.rmse)}"]
+        return "Region  ·  " + "  ·  ".join(parts)

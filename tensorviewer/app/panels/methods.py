@@ -1,62 +1,115 @@
-"""A tick box for each method in the catalogue."""
+"""A tick box for each method in the catalogue, family by family."""
+
+from dataclasses import replace
 
 from PyQt6.QtCore import QEvent, QObject, Qt
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QWidget
+from PyQt6.QtWidgets import QCheckBox, QWidget
 
-from tensorviewer import solvers
+from tensorviewer.app import theme
+from tensorviewer.app.inputs import tie
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.panels.options import OptionsPanel
-from tensorviewer.app.widgets import column, label, on_any, tooltip
+from tensorviewer.app.widgets import Fold, column, holding, label, on_any, row, tooltip
+from tensorviewer.solvers import METHODS
+
+_FAMILIES = {
+    "direct": "Direct",
+    "alternating": "Alternating",
+    "newton": "Newton",
+    "cur": "From sampled fibres",
+    "matrix": "On one unfolding",
+}
+_OPEN_AT_FIRST = ("alternating", "newton")
+_TITLES = {  # a method that is missing here goes by its name
+    "hosvd": "Higher-order SVD",
+    "st-hosvd": "Sequential HOSVD",
+    "amm": "Each mode in turn",
+    "mamm": "Best mode first",
+    "2ammv": "Each pair in turn",
+    "2amm": "Two modes at once",
+    "m2amm": "Best pair first",
+    "newton-1": "Singular tuples",
+    "newton-2": "Fixed point of AMM",
+    "newton-es": "Eldén and Savas",
+    "cur": "Tensor CUR",
+    "cur-fibre": "Pivoted fibres",
+    "svd": "Truncated SVD",
+    "row-sampling": "Sampled rows",
+    "iterated-sampling": "Refined rows",
+    "cur-matrix": "Matrix CUR",
+}
 
 
 class MethodsPanel(QWidget):
-    def __init__(self, session: Session, options: OptionsPanel) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session, self._options = session, options
-        self.boxes = {name: QCheckBox(name) for name in solvers.METHODS}
+        self._session, self._setup = session, session.setup
+        self.boxes = {name: QCheckBox(_TITLES.get(name, name)) for name in METHODS}
+        self._names = {name: label(name) for name in METHODS}
         self._reasons: dict[str, str | None] = {}
         self._explained = "amm"
-        grid, rows = QGridLayout(), -(-len(self.boxes) // 2)
-        grid.setVerticalSpacing(1)
-        for at, box in enumerate(self.boxes.values()):
-            grid.addWidget(box, at % rows, at // rows)
-            box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-            box.installEventFilter(self)
-            box.toggled.connect(lambda: options.show_options_of(self.ticked))
+        self.folds = {
+            family: self._fold(family) for family in dict.fromkeys(each.family for each in METHODS.values())
+        }
+        self.body_only = QCheckBox("Fit the body only")
+        self.body_only.setToolTip(
+            "Spend no rank on the air around the body. Errors then cover the body alone."
+        )
+        tie(self._setup, body_only=self.body_only)
         self.explanation = label(style="muted", wrap=True)
         self.explanation.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.explanation.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 2)
-        self.setLayout(column(label("Methods", "heading"), grid, self.explanation))
-        self.boxes[self._explained].setChecked(True)
-        on_any(self, self._refresh, session.rank_changed, options.changed, delay_ms=60)
+        heading = row(label("Methods", "heading"), None, self.body_only)
+        self.setLayout(column(heading, column(*self.folds.values(), spacing=0), self.explanation, spacing=4))
+        self._show_ticks()
+        self._setup.changed.connect(self._show_ticks)
+        on_any(self, self._refresh, session.rank_changed, self._setup.changed, delay_ms=60)
 
-    @property
-    def ticked(self) -> list[str]:
-        return [name for name, box in self.boxes.items() if box.isChecked()]
+    def _fold(self, family: str) -> Fold:
+        rows = column(spacing=3)
+        rows.setContentsMargins(14, 0, 0, 2)
+        for name in (name for name, method in METHODS.items() if method.family == family):
+            box = self.boxes[name]
+            box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+            box.installEventFilter(self)
+            box.clicked.connect(self._store_ticks)
+            rows.addLayout(row(box, None, self._names[name], spacing=0))
+        fold = Fold("", holding(rows), "family")
+        fold.heading.setChecked(family in _OPEN_AT_FIRST)
+        return fold
+
+    def _store_ticks(self) -> None:
+        self._setup.update(methods=tuple(name for name, box in self.boxes.items() if box.isChecked()))
+
+    def _show_ticks(self) -> None:
+        for name, box in self.boxes.items():
+            box.setChecked(name in self._setup.methods)
+        for family, fold in self.folds.items():
+            ticked = sum(METHODS[name].family == family for name in self._setup.methods)
+            fold.set_title(_FAMILIES.get(family, family) + f" ({ticked} ticked)" * bool(ticked))
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         """Explain the method that is pointed at, which works for a disabled one too."""
-        if (
-            isinstance(watched, QCheckBox)
-            and event
-            and event.type() in (QEvent.Type.Enter, QEvent.Type.FocusIn)
-        ):
-            self._explained = watched.text()
+        if event and event.type() in (QEvent.Type.Enter, QEvent.Type.FocusIn):
+            self._explained = next(name for name, box in self.boxes.items() if box is watched)
             self._explain()
         return False
 
     def _explain(self) -> None:
         name = self._explained
-        self.explanation.setText(self._reasons.get(name) or f"{name}: {solvers.METHODS[name].purpose}")
+        self.explanation.setText(self._reasons.get(name) or f"{name}: {METHODS[name].purpose}")
 
     def _refresh(self) -> None:
         if (scan := self._session.scan) is None:
             return
-        for name, box in self.boxes.items():
-            reason = solvers.why_not(
-                name, scan.volume.data, self._session.rank, **self._options.options_of(name)
-            )
-            self._reasons[name] = reason
-            box.setEnabled(reason is None)
-            box.setToolTip(tooltip("\n".join(filter(None, (solvers.METHODS[name].purpose, reason)))))
+        for task in replace(self._setup.race(self._session.rank), methods=list(METHODS), repeats=1).tasks():
+            name, box = task.method, self.boxes[task.method]
+            reason = self._reasons[name] = scan.with_axis_names(task.why_not(scan.volume) or "")
+            box.setEnabled(not reason or box.isChecked())  # a tick can always be taken away
+            box.setToolTip(tooltip(f"{METHODS[name].purpose}\n{reason}".strip()))
+            for widget, style in (
+                (box, f"QCheckBox {{ color: {theme.FAINT} }}" if reason else ""),
+                (self._names[name], f"color: {theme.FAINT if reason else theme.method_colour(name)}"),
+            ):
+                if widget.styleSheet() != style:
+                    widget.setStyleSheet(style)
         self._explain()

@@ -3,14 +3,15 @@
 from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker, Qt
-from PyQt6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QSlider, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from tensorviewer.app.inputs import Choices, NumberBox, Slider, WholeBox, commit_typing, tie
 from tensorviewer.app.model.live_rank import LiveRank
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.widgets import NumberBox, button, column, label, number, on_any, row, whole_box
+from tensorviewer.app.widgets import amount, button, column, label, on_any, row
 from tensorviewer.runs.text import size_text
 
-MODE_NAMES = ("Time", "Slices", "Rows", "Columns")
+_MOST_MODES = 4
 _EXPLANATION = (
     "The rank of an axis is the number of patterns kept along it.\n"
     "Higher ranks keep more detail and take more space."
@@ -21,27 +22,26 @@ class RankPanel(QWidget):
     def __init__(self, session: Session, live_rank: LiveRank) -> None:
         super().__init__()
         self._session, self._live_rank = session, live_rank
-        self._names = [label(name) for name in MODE_NAMES]
-        self._sliders = [QSlider(Qt.Orientation.Horizontal) for _ in MODE_NAMES]
+        self._names = [label() for _ in range(_MOST_MODES)]
+        self._sliders = [Slider() for _ in self._names]
         # A box takes any number, so that a wrong one is explained and not silently changed.
-        self._boxes = [whole_box(0, 99999, 1) for _ in MODE_NAMES]
+        self._boxes = [WholeBox(1, 0, 10**6) for _ in self._names]
         grid = QGridLayout()
         grid.setVerticalSpacing(3)
+        grid.setColumnStretch(1, 1)
+        grid.setColumnMinimumWidth(2, self._boxes[0].minimumWidth())
         for at, (name, slider, box) in enumerate(zip(self._names, self._sliders, self._boxes, strict=True)):
             for place, widget in enumerate((name, slider, box)):
                 grid.addWidget(widget, at, place)
                 widget.setToolTip(_EXPLANATION)
-                widget.setAccessibleName(f"Rank of the {name.text().lower()}")
-            box.setKeyboardTracking(False)
-            slider.valueChanged.connect(partial(self._set, at - len(MODE_NAMES)))
-            box.valueChanged.connect(partial(self._set, at - len(MODE_NAMES)))
+            slider.valueChanged.connect(partial(self._set, at - _MOST_MODES))
+            box.valueChanged.connect(partial(self._set, at - _MOST_MODES))
         self.linked = QCheckBox("Same on all axes")
-        self.linked.toggled.connect(lambda on: self._set(0, min(session.rank)) if on else None)
+        tie(session.setup, same_rank=self.linked)
+        self.linked.clicked.connect(lambda on: self._set(0, min(session.rank)) if on else None)
         self.outcome, self.problem = label(style="muted", wrap=True), label(style="problem", wrap=True)
-        self.outcome.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         self.outcome.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.target_kind, self.target = QComboBox(), NumberBox(40)
-        self.target_kind.addItems(["RMSE", "Size, MB"])
+        self.target_kind, self.target = Choices(["RMSE", "Size, MB"]), NumberBox(40, name="Target")
         self.target_kind.currentIndexChanged.connect(self._suggest_target)
         self.find_button = button(
             "Find ranks", self._find, "The smallest ranks within this error, or the best within this size"
@@ -57,21 +57,24 @@ class RankPanel(QWidget):
         on_any(self, self._refresh, session.rank_changed, session.spectrum_changed, session.activity_changed)
 
     @property
-    def sliders(self) -> list[QSlider]:
+    def sliders(self) -> list[Slider]:
         return self._sliders[-len(self._session.rank) :]
 
     @property
-    def boxes(self) -> list[QWidget]:
+    def boxes(self) -> list[WholeBox]:
         return list(self._boxes[-len(self._session.rank) :])
 
     def _on_scan(self) -> None:
         assert self._session.scan is not None
-        lengths = (0, *self._session.scan.volume.shape)[-len(MODE_NAMES) :]
+        lengths = (0, *self._session.scan.volume.shape)[-_MOST_MODES:]
+        for name, text in zip(reversed(self._names), reversed(self._session.scan.mode_names), strict=False):
+            name.setText(text)
         for name, slider, box, length in zip(self._names, self._sliders, self._boxes, lengths, strict=True):
             with QSignalBlocker(slider):
                 slider.setRange(1, max(1, length))
             for widget in (name, slider, box):
                 widget.setVisible(length > 0)
+                widget.setAccessibleName(f"Rank of the {name.text().lower()}")
         self.linked.setChecked(False)
         self.target_kind.setItemText(0, f"RMSE, {self._session.units}".strip(", "))
         self._suggest_target()
@@ -83,17 +86,18 @@ class RankPanel(QWidget):
                 float(f"{scan.volume.size / 1e7 if self.target_kind.currentIndex() else rmse:.1g}")
             )
 
-    def _set(self, mode: int, value: int) -> None:
+    def _set(self, mode: int, number: float) -> None:
         assert self._session.scan is not None
-        rank = list(self._session.rank)
+        rank, value = list(self._session.rank), int(number)
         if self.linked.isChecked():
             rank = [min(value, length) for length in self._session.scan.volume.shape]
         rank[mode] = value
         self._session.set_rank(tuple(rank))
 
     def _find(self) -> None:
-        self.target.interpretText()
-        if self.target_kind.currentIndex() == 0:
+        if problem := commit_typing(self):
+            self._session.failed.emit(problem)
+        elif self.target_kind.currentIndex() == 0:
             self._live_rank.fit_rmse(self.target.value())
         else:
             self._live_rank.fit_size(self.target.value() * 1e6)
@@ -109,15 +113,13 @@ class RankPanel(QWidget):
                 slider.setValue(value)
                 if box.value() != value:  # or it would undo what is being typed
                     box.setValue(value)
-        problem, preview = session.rank_problem(), self._live_rank.preview
+        problem, preview = session.rank_problem(), session.preview
         self.problem.setText(problem or "")
         self.problem.setVisible(bool(problem))
         self.outcome.setVisible(not problem)
         if preview:
-            error = f"{number(preview.rmse)} {session.units}".strip()
-            self.outcome.setText(
-                f"RMSE {error} at {size_text(preview.nbytes)}.\nDrag to trade detail for size."
-            )
+            error = amount(preview.rmse, session.units)
+            self.outcome.setText(f"RMSE {error} at {size_text(preview.nbytes)}")
         else:
             self.outcome.setText(scan.spectrum_problem or "Preparing the live preview…")
         self.find_button.setEnabled(scan.spectrum is not None and not session.is_solving)

@@ -1,5 +1,8 @@
-"""The table of runs."""
+"""The table of runs. Repeats fold into one row of their means."""
 
+import math
+from collections import Counter
+from statistics import fmean
 from typing import Any
 
 from PyQt6.QtCore import QSignalBlocker, Qt
@@ -8,46 +11,66 @@ from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetI
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.widgets import on_any
-from tensorviewer.runs.run import Run
+from tensorviewer.app.widgets import on_any, tooltip
+from tensorviewer.runs import curves
+from tensorviewer.runs.run import ALL_VOXELS, Run
 from tensorviewer.runs.text import rank_text, size_text
 
 COLUMNS = ("#", "Method", "Rank", "HS norm", "RMSE", "Iter.", "Seconds", "Size", "Stopped")
 _REASONS = {"max_iterations": "at limit"}
+_AVERAGED = ("hs_norm", "rmse", "iterations", "seconds", "nbytes")
 
 
 class _Row(QTreeWidgetItem):
-    def __init__(self, number: int, run: Run) -> None:
+    """Of one run, or of several."""
+
+    def __init__(self, numbered: dict[int, Run]) -> None:
+        self.numbers, runs = list(numbered), list(numbered.values())
+        self.number, run = self.numbers[0], runs[0]
+        hs_norm, rmse, iterations, seconds, nbytes = (
+            fmean(getattr(each, name) for each in runs) for name in _AVERAGED
+        )
+        counts = Counter(_REASONS.get(each.stop_reason, each.stop_reason) for each in runs)
+        tallies = [f"{count} {reason}" for reason, count in counts.most_common()]
+        reasons = tallies[0] if tallies[1:] else next(iter(counts))
+        is_denoised = run.task.removes_noise
+        of_what = "removed" if is_denoised else "" if run.covers == ALL_VOXELS else run.covers
         super().__init__(
             [
-                str(number),
+                f"×{len(runs)}" if runs[1:] else str(self.number),
                 run.method,
                 rank_text(run.rank),
-                f"{run.hs_norm:.7g}",
-                f"{run.rmse:.5g}",
-                str(run.iterations),
-                f"{run.seconds:.2f}",
-                size_text(run.nbytes),
-                _REASONS.get(run.stop_reason, run.stop_reason),
+                "" if is_denoised or math.isnan(hs_norm) else f"{hs_norm:.7g}",
+                f"{rmse:.5g} {of_what}".strip(),
+                "" if is_denoised else f"{round(iterations, 1):g}",
+                f"{seconds:.2f}",
+                "" if is_denoised else size_text(nbytes),
+                reasons,
             ]
         )
-        self.number = number
         self._keys: tuple[Any, ...] = (
-            number,
+            self.number,
             run.method,
             run.rank,
-            run.hs_norm,
-            run.rmse,
-            run.iterations,
-            run.seconds,
-            run.nbytes,
-            run.stop_reason,
+            hs_norm,
+            rmse,
+            iterations,
+            seconds,
+            nbytes,
+            reasons,
         )
         for place in (0, 1):
-            self.setForeground(place, QColor(theme.series_colour(number)))
-        kinds = [step.kind for step in run.history]
-        steps = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
-        self.setToolTip(COLUMNS.index("Iter."), f"Seed {run.seed}. Steps: {steps}" if steps else "")
+            self.setForeground(place, QColor(theme.method_colour(run.method)))
+        if runs[1:]:
+            errors = [each.rmse for each in runs]
+            tip = f"Means of {len(runs)} runs: {', '.join(tallies)}."
+            tip += f" The RMSE is from {min(errors):.6g} to {max(errors):.6g}."
+        else:
+            kinds = [step.kind for step in run.history]
+            steps = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+            tip = f"Seed {run.seed}. Steps: {steps}." if steps else run.task.describe(run, "")
+        for place in range(len(COLUMNS)):
+            self.setToolTip(place, tooltip("\n".join([tip, *run.notes])))
 
     def __lt__(self, other: "_Row") -> bool:
         """By value, not by text."""
@@ -60,20 +83,24 @@ class RunsTable(QTreeWidget):
         super().__init__()
         self._session = session
         self._rows: dict[int, _Row] = {}
+        self._groups: list[_Row] = []
         self.setHeaderLabels(COLUMNS)
-        self.setRootIsDecorated(False)
+        self.setIndentation(12)
         self.setUniformRowHeights(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setAutoScroll(False)  # which would open a group as each of its runs ends
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.setSortingEnabled(True)
         self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         self.itemSelectionChanged.connect(self._show_selected)
+        self.currentItemChanged.connect(lambda item: item and self.scrollToItem(item))
+        self.itemExpanded.connect(self._fit_columns)
         session.runs_changed.connect(self._rebuild)
         on_any(self, self._select_shown, session.shown_changed, session.runs_changed)
 
     def _selected(self) -> list[int]:
-        return [number for number, item in self._rows.items() if item.isSelected()]
+        return sorted({number for item in self.selectedItems() for number in item.numbers})
 
     def remove_selected(self) -> None:
         if numbers := self._selected():
@@ -86,24 +113,44 @@ class RunsTable(QTreeWidget):
             super().keyPressEvent(event)
 
     def _rebuild(self) -> None:
+        runs = self._session.runs
+        opened = {number for group in self._groups if group.isExpanded() for number in group.numbers}
         with QSignalBlocker(self):
             self.clear()
-            self._rows = {number: _Row(number, run) for number, run in self._session.runs.items()}
-            self.addTopLevelItems(self._rows.values())
+            self._rows = {number: _Row({number: run}) for number, run in runs.items()}
+            self._groups = []
+            for numbers in curves.groups(runs):
+                if not numbers[1:]:
+                    self.addTopLevelItem(self._rows[numbers[0]])
+                    continue
+                self._groups.append(group := _Row({number: runs[number] for number in numbers}))
+                self.addTopLevelItem(group)
+                group.addChildren([self._rows[number] for number in numbers])
+                group.setExpanded(not opened.isdisjoint(numbers))
+        self.setRootIsDecorated(bool(self._groups))
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """Tighter than Qt's own fit, which leaves room for arrows."""
         metrics = self.fontMetrics()
-        for place, name in enumerate(COLUMNS):  # tighter than Qt's own fit, which leaves room for arrows
+        for place, name in enumerate(COLUMNS):
             self.setColumnWidth(
-                place, max(self.sizeHintForColumn(place), metrics.horizontalAdvance(name) + 6) + 5
+                place, max(self.sizeHintForColumn(place), metrics.horizontalAdvance(name) + 6) + 3
             )
 
     def _show_selected(self) -> None:
-        if len(numbers := self._selected()) == 1:
-            self._session.show(self._session.runs[numbers[0]])
+        """A group shows its best run."""
+        if len(items := self.selectedItems()) == 1:
+            runs = (self._session.runs[number] for number in items[0].numbers)
+            self._session.show(min(runs, key=lambda run: run.rmse))
 
     def _select_shown(self) -> None:
-        number = self._session.number_of(self._session.shown)
+        number = self._session.number_of(self._session.shown_row)
         if number not in self._selected():
             with QSignalBlocker(self):
                 self.clearSelection()
                 if number is not None:
-                    self.setCurrentItem(self._rows[number])
+                    row = self._rows[number]
+                    row = row.parent() if row.parent() and not row.parent().isExpanded() else row
+                    self.setCurrentItem(row)
+                    self.scrollToItem(row)

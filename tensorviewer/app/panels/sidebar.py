@@ -1,72 +1,98 @@
-"""Everything that leads up to Run, from top to bottom."""
+"""A page for each task: its settings from top to bottom, and then the buttons that start it."""
+
+from collections.abc import Callable
+from functools import partial
 
 from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtWidgets import QAbstractSpinBox, QFrame, QScrollArea, QWidget
+from PyQt6.QtWidgets import QFrame, QPushButton, QScrollArea, QTabWidget, QWidget
 
-from tensorviewer.app.model.live_rank import LiveRank
-from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.solving import start_race
+from tensorviewer.app.inputs import commit_typing, tie
+from tensorviewer.app.model.models import Models
+from tensorviewer.app.model.settings import APPROXIMATE, COMPRESS, DENOISE
+from tensorviewer.app.model.solving import start_race, start_tasks
 from tensorviewer.app.panels.compression import CompressionPanel
+from tensorviewer.app.panels.denoise import DenoisePanel
 from tensorviewer.app.panels.methods import MethodsPanel
 from tensorviewer.app.panels.options import OptionsPanel
 from tensorviewer.app.panels.rank import RankPanel
 from tensorviewer.app.widgets import Fold, button, column, holding, on_any, row
 
 
-class Sidebar(QWidget):
-    def __init__(self, session: Session, live_rank: LiveRank) -> None:
+class Sidebar(QTabWidget):
+    def __init__(self, models: Models) -> None:
         super().__init__()
-        self._session = session
-        self.rank, self.options = RankPanel(session, live_rank), OptionsPanel(session)
-        self.methods, self.compression = MethodsPanel(session, self.options), CompressionPanel(session)
-        self.options_fold, self.compression_fold = (
-            Fold("Options", self.options),
-            Fold("Compress to .tvz", self.compression),
-        )
+        session = self._session = models.session
+        self.rank, self.methods = RankPanel(session, models.live_rank), MethodsPanel(session)
+        self.options, self.denoise = OptionsPanel(session), DenoisePanel(models)
+        self.compression, self.options_fold = CompressionPanel(session), Fold("Options", self.options)
         self.run_button = button(
             "Run", self.run, "Run the ticked methods, one after another (Ctrl+Enter)", primary=True
         )
         self.refine_button = button(
-            "Refine", lambda: self.run(refine=True), "Run them starting from the preview"
+            "Refine", partial(self.run, refine=True), "Run them starting from the preview"
         )
-        self.cancel_button = button("Cancel", session.cancel, "Stop, and keep the best result so far (Esc)")
+        self.denoise_button = button("Denoise all", self.start, "The whole volume (Ctrl+Enter)", primary=True)
+        self.preview_button = button(
+            "Preview", partial(self._commit_and, models.denoising.preview), "Only the slices in view"
+        )
+        self.compress_button = button("Compress", self.start, "(Ctrl+Enter)", primary=True)
+        self.cancel_buttons: dict[str, QPushButton] = {}
 
-        scroll = QScrollArea()
-        scroll.setWidget(
-            holding(
-                column(
-                    self.rank,
-                    self.methods,
-                    self.options_fold,
-                    self.compression_fold,
-                    None,
-                    margin=10,
-                    spacing=10,
-                )
-            )
+        scroll = self._add_page(
+            APPROXIMATE, [self.rank, self.methods, self.options_fold], self.run_button, self.refine_button
         )
+        self._add_page(DENOISE, [self.denoise], self.denoise_button, self.preview_button)
+        self._add_page(COMPRESS, [self.compression], self.compress_button)
+        self.options_fold.heading.clicked.connect(  # once it has its size
+            lambda: QTimer.singleShot(30, lambda: scroll.ensureWidgetVisible(self.options_fold, 0, 0))
+        )
+        tie(session.setup, task=self)
+        self.setDocumentMode(True)
+        self.tabBar().setObjectName("tasks")
+        self.tabBar().setExpanding(True)
+        self.tabBar().setDrawBase(False)
+        self.tabBar().setUsesScrollButtons(False)
+        self.setFixedWidth(max(300, 19 * self.fontMetrics().height()))
+        on_any(self, self._refresh, session.activity_changed, session.spectrum_changed, session.rank_changed)
+
+    def _add_page(self, task: str, panels: list[QWidget], *buttons: QPushButton) -> QScrollArea:
+        scroll = QScrollArea()
+        scroll.setWidget(holding(column(*panels, None, margin=10, spacing=10)))
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        for fold in (self.options_fold, self.compression_fold):
-            # Once it has its size.
-            fold.heading.clicked.connect(
-                lambda _, fold=fold: QTimer.singleShot(30, lambda: scroll.ensureWidgetVisible(fold, 0, 0))
-            )
-        self.setLayout(
-            column(scroll, row(self.run_button, self.refine_button, self.cancel_button, margin=10), spacing=0)
+        tip = "Stop, and keep the best result so far (Esc)" if task == APPROXIMATE else "Stop (Esc)"
+        self.cancel_buttons[task] = button("Cancel", self._session.computing.cancel, tip)
+        self.addTab(
+            holding(column(scroll, row(*buttons, self.cancel_buttons[task], margin=10), spacing=0)), task
         )
-        self.setFixedWidth(max(300, 19 * self.fontMetrics().height()))
-        on_any(self, self._refresh, session.activity_changed, session.spectrum_changed, session.rank_changed)
+        return scroll
+
+    def _commit_and(self, act: Callable[[], object]) -> None:
+        if problem := commit_typing(self):
+            self._session.failed.emit(problem)
+        else:
+            act()
 
     def run(self, *, refine: bool = False) -> None:
-        if isinstance(typing_in := self.focusWidget(), QAbstractSpinBox):
-            typing_in.clearFocus()  # which commits what has been typed
-        start_race(self._session, self.options.race(self.methods.ticked, self._session.rank), refine=refine)
+        session = self._session
+        self._commit_and(lambda: start_race(session, session.setup.race(session.rank), refine=refine))
+
+    def start(self) -> None:
+        """The task whose page is in view."""
+        session = self._session
+        if session.setup.task == DENOISE:
+            self._commit_and(lambda: start_tasks(session, [session.setup.denoise()], "Denoising"))
+        elif session.setup.task == COMPRESS:
+            self._commit_and(self.compression.start)
+        else:
+            self.run()
 
     def _refresh(self) -> None:
         session = self._session
-        self.run_button.setEnabled(not session.is_solving)
+        for each in (self.run_button, self.denoise_button, self.compress_button):
+            each.setEnabled(not session.is_solving)
         self.refine_button.setEnabled(not session.is_solving and bool(session.spectrum_for_rank()))
-        self.cancel_button.setEnabled(session.is_solving)
+        for each in self.cancel_buttons.values():
+            each.setEnabled(session.is_solving)

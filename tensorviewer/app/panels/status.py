@@ -9,7 +9,7 @@ from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.jobs import Lane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
-from tensorviewer.app.widgets import button, label, number, on_any, row, shrinkable, tooltip
+from tensorviewer.app.widgets import amount, button, eliding, label, on_any, row, tooltip
 
 _ANNOUNCEMENT_MS = 8000
 
@@ -40,7 +40,7 @@ class _Meter(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.fraction = 0.0
-        self.setFixedSize(130, 6)
+        self.setFixedSize(100, 6)
 
     def paintEvent(self, _event: object) -> None:
         with QPainter(self) as painter:
@@ -48,19 +48,44 @@ class _Meter(QWidget):
             painter.fillRect(0, 0, round(self.fraction * self.width()), self.height(), QColor(theme.ACCENT))
 
 
+class _Activity(QWidget):
+    """What a lane is doing, with a button that cancels that and nothing else."""
+
+    def __init__(self, lanes: list[Lane], cancel_text: str) -> None:
+        super().__init__()
+        self._lanes = lanes
+        self._lane: Lane | None = None
+        self.text, self.bar, self.cancel_button = label(style="muted"), _Meter(), QToolButton()
+        self.cancel_button.setText(cancel_text)
+        self.cancel_button.clicked.connect(lambda: self._lane and self._lane.cancel())
+        self.setLayout(row(self.text, self.bar, self.cancel_button))
+        on_any(self, self._refresh, *(signal for lane in lanes for signal in (lane.changed, lane.progressed)))
+
+    def _refresh(self) -> None:
+        busy = [lane for lane in self._lanes if lane.job]
+        lane = min(busy, key=lambda each: bool(each.job and each.job.background), default=None)
+        job = lane.job if lane else None
+        self._lane = lane if job and not job.background else None
+        self.setVisible(job is not None)
+        self.cancel_button.setVisible(self._lane is not None)
+        if lane and job:
+            self.text.setText("Cancelling…" if job.cancelled else f"{job.label[:40]}…")
+            self.bar.fraction = lane.fraction
+            self.bar.update()
+
+
 class StatusBar(QStatusBar):
     def __init__(self, session: Session, view: View, images: Images) -> None:
         super().__init__()
         self._session, self._view, self._images = session, view, images
         self.setSizeGripEnabled(False)
-        self.readout, self.activity = shrinkable(label()), label(style="muted")
-        self.readout.setIndent(6)
-        self.bar, self.cancel_button, self.notes_button = _Meter(), QToolButton(), QToolButton()
-        self.cancel_button.setText("Cancel")
-        self.cancel_button.clicked.connect(session.cancel)
-        self.setFixedHeight(self.cancel_button.sizeHint().height() + 6)
+        self.readout, self.notes_button = eliding(), QToolButton()
+        self.setContentsMargins(6, 0, 0, 0)
+        self.work = _Activity([lane for lane in session.lanes if lane is not session.exporting], "Cancel")
+        self.export = _Activity([session.exporting], "Cancel export")
+        self.setFixedHeight(self.work.cancel_button.sizeHint().height() + 6)
         self.addWidget(self.readout, 1)
-        for widget in (self.activity, self.bar, self.cancel_button, self.notes_button):
+        for widget in (self.work, self.export, self.notes_button):
             self.addPermanentWidget(widget)
             widget.hide()
         self._announcing = QTimer(self)
@@ -68,12 +93,6 @@ class StatusBar(QStatusBar):
         self._announcing.timeout.connect(self._refresh_readout)
         session.announced.connect(self._announce)
         session.scan_changed.connect(self._on_scan)
-        on_any(
-            self,
-            self._refresh_activity,
-            session.activity_changed,
-            *(lane.progressed for lane in session.lanes),
-        )
         on_any(self, self._refresh_readout, view.hovered, view.changed, session.shown_changed, images.arrived)
 
     def _announce(self, text: str) -> None:
@@ -98,18 +117,6 @@ class StatusBar(QStatusBar):
         self.notes_button.show()
         self._announcing.stop()
 
-    def _refresh_activity(self) -> None:
-        busy: list[Lane] = [lane for lane in self._session.lanes if lane.job]
-        lane = min(busy, key=lambda each: bool(each.job and each.job.background), default=None)
-        job = lane.job if lane else None
-        self.activity.setVisible(job is not None)
-        self.bar.setVisible(job is not None)
-        self.cancel_button.setVisible(job is not None and not job.background)
-        if lane and job:
-            self.activity.setText("Cancelling…" if job.cancelled else f"{job.label[:60]}…")
-            self.bar.fraction = lane.fraction
-            self.bar.update()
-
     def _refresh_readout(self) -> None:
         session, hover = self._session, self._view.hover
         if (
@@ -121,13 +128,16 @@ class StatusBar(QStatusBar):
                 self.readout.setText(str(session.scan.volume) if session.scan else "")
             return
         values = [float(image[hover[1]]) for image in images]
-        parts = [
-            f"{name} {number(value)}"
-            for name, value in zip(
-                (session.title_of(session.reference), "Reconstruction"), values, strict=False
-            )
-        ]
+        is_denoised = session.shown and session.shown.task.removes_noise
+        names = (session.title_of(session.reference), "Denoised" if is_denoised else "Reconstruction")
+        parts = [f"{name} {amount(value, session.units)}" for name, value in zip(names, values, strict=False)]
         if len(values) == 2:
-            parts.append(f"Difference {'+' * (values[1] > values[0])}{number(values[1] - values[0])}")
-        place = "Slice {}, row {}, column {}".format(*(index + 1 for index in self._view.voxel(*hover)))
-        self.readout.setText("  ·  ".join([place, *(f"{part} {session.units}".strip() for part in parts)]))
+            name, sign = ("Removed", -1) if self._images.shows_removed else ("Difference", 1)
+            change = sign * (values[1] - values[0])
+            parts.append(f"{name} {'+' * (change > 0)}{amount(change, session.units)}")
+        volume, voxel = session.scan.volume, self._view.voxel(*hover)
+        places = ["Slice {}, row {}, column {}".format(*(index + 1 for index in voxel))]
+        if not volume.geometry_assumed:
+            point = volume.positions[voxel[0]] + volume.affine[:3, 1:3] @ voxel[1:]
+            places.append("x {:z.1f}, y {:z.1f}, z {:z.1f} mm".format(*point))
+        self.readout.setText("  ·  ".join([*places, *parts]))

@@ -15,14 +15,20 @@ _QUESTION = "How much of a CT scan survives at low rank?"
 
 class Welcome(QWidget):
     def __init__(
-        self, session: Session, open_folder: Callable[[], object], open_demo: Callable[[], object]
+        self, session: Session, open_scan: Callable[[], object], open_demo: Callable[..., object]
     ) -> None:
         super().__init__()
         logo = QLabel()
         logo.setPixmap(theme.icon().pixmap(112, 112))
-        self.open_button = button("Open DICOM folder", open_folder, primary=True)
+        self.open_button = button("Open a folder or file", open_scan, primary=True)
         self.demo_button = button("Try the demo scan", open_demo, "A synthetic chest phantom")
-        for each in (self.open_button, self.demo_button):
+        self.low_dose_button = button(
+            "Try the low-dose demo",
+            lambda: open_demo(low_dose=True),
+            "The same chest, noisy, for the denoiser",
+        )
+        choices = (self.open_button, self.demo_button, self.low_dose_button)
+        for each in choices:
             each.setMinimumSize(190, 42)
         subtitle = label(_QUESTION)
         session.loading.changed.connect(
@@ -35,5 +41,5 @@ class Welcome(QWidget):
         ]
         for text in (*above, *below):
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        buttons = row(None, self.open_button, self.demo_button, None, margin=18, spacing=12)
+        buttons = row(None, *choices, None, margin=18, spacing=12)
         self.setLayout(column(None, *above, buttons, *below, None, spacing=10))

@@ -5,62 +5,60 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.app import theme
-from tensorviewer.app.model.images import Images
-from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.view import View
 from tensorviewer.app.plots.base import Plot
+from tensorviewer.runs.run import SLICE_PREVIEW
 
 
 class SliceErrorPlot(Plot):
-    def __init__(self, session: Session, view: View) -> None:
-        super().__init__(session, session.quality_changed, session.shown_changed, view.changed, delay_ms=100)
-        self._view = view
-        self.curve = self.item.plot(pen=theme.ACCENT)
+    def build(self) -> None:
+        self.follow(self.session.quality_changed, self.session.shown_changed, self.view.changed, delay_ms=100)
+        self.curve = self.item.plot(pen=self.ink.of(theme.ACCENT))
         self.marker = self.item.addLine(x=1, pen=theme.WARNING)
         self.widget.scene().sigMouseClicked.connect(self._go_to_slice)
 
     def _go_to_slice(self, click: Any) -> None:
-        plane = next(plane for plane, geometry in self._view.geometry.items() if geometry.axis == 0)
-        self._view.go_to(plane, round(self.item.vb.mapSceneToView(click.scenePos()).x()) - 1)
-        self._view.update(plane=plane)
+        plane = next(plane for plane, geometry in self.view.geometry.items() if geometry.axis == 0)
+        self.view.go_to(plane, round(self.item.vb.mapSceneToView(click.scenePos()).x()) - 1)
+        self.view.update(plane=plane)
 
     def draw(self) -> str | None:
         assert self.session.scan is not None
-        quality = self.session.quality
-        self.marker.setVisible(quality is not None)
+        quality, run = self.session.quality, self.session.shown
+        self.marker.setVisible(quality is not None and self.ink is theme.SCREEN)
         self.curve.setVisible(quality is not None)
-        if quality is None:
+        if quality is None or run is None:
             if self.session.scan.volume.is_lazy:
                 return "This needs the whole volume in memory"
-            return "Measuring…" if self.session.shown else "Press Run to see the error of each slice"
-        errors = np.atleast_2d(quality.slice_rmse)[self._view.time]
+            if run and run.stop_reason == SLICE_PREVIEW:
+                return "Denoise the whole volume to see what each slice loses"
+            return "Measuring…" if run else "Press Run to see the error of each slice"
+        errors = np.atleast_2d(quality.slice_rmse)[self.view.time]
         self.curve.setData(np.arange(len(errors)) + 1, errors)
-        self.marker.setValue(self._view.cursor[0] + 1)
-        self.set_labels("Slice (click to go there)", self.with_units("RMSE"))
+        self.marker.setValue(self.view.cursor[0] + 1)
+        name = "RMS removed" if run.task.removes_noise else f"RMSE{run.where}"
+        self.set_labels("Slice" + " (click to go there)" * (self.ink is theme.SCREEN), self.with_units(name))
         return None
 
 
 class ProfilePlot(Plot):
-    def __init__(self, session: Session, view: View, images: Images) -> None:
-        super().__init__(session, session.shown_changed, view.changed, images.arrived)
-        self._images = images
-        self.curves = [
-            self.item.plot(pen=theme.TEXT, name="reference"),
-            self.item.plot(pen=theme.ACCENT, name="shown"),
-        ]
+    def build(self) -> None:
+        self.follow(self.session.shown_changed, self.view.changed, self.models.images.arrived)
+        self.curves = [self.item.plot(pen=self.ink.text), self.item.plot(pen=self.ink.of(theme.ACCENT))]
 
     def draw(self) -> str | None:
-        session, profile = self.session, self._images.profile()
-        for at, (curve, run) in enumerate(zip(self.curves, (session.reference, session.shown), strict=True)):
-            curve.setData(
-                *(
-                    (profile.millimetres, profile.values[at])
-                    if profile and at < len(profile.values)
-                    else ([], [])
-                )
+        session, profile = self.session, self.models.images.profile()
+        names = [session.title_of(session.reference)]
+        if shown := session.shown:
+            names.append(
+                f"#{number} {shown.method}" if (number := session.number_of(shown)) else shown.method
             )
-            self.legend.getLabel(curve).setText(session.title_of(run) if run or not at else "")
+        for at, curve in enumerate(self.curves):
+            has_values = profile and at < len(profile.values)
+            curve.setData(
+                *((profile.millimetres, profile.values[at]) if profile and has_values else ([], []))
+            )
         if profile is None:
             return "Choose the Line tool and drag across a slice"
+        self.set_legend(list(zip(self.curves, names, strict=False)))
         self.set_labels(f"Along the line of {profile.millimetres[-1]:.1f} mm", session.units or "Value")
         return None

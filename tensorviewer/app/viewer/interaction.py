@@ -40,14 +40,18 @@ class InteractivePane(Pane):
         self._drag: _Drag | None = None
         self._pressed = self._last = QPointF()
         self._has_moved, self._wheel = False, 0
+        self.is_first = False  # of those in view
         self.setMouseTracking(True)
 
     def paintEvent(self, _event: QEvent) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), Qt.GlobalColor.black)
-            if self.session.scan is not None:
-                self.paint_images(painter)
-                overlay.paint(painter, self)
+            self.paint(painter, with_identity=self.view.show_identity)
+
+    def paint(self, painter: QPainter, *, with_identity: bool) -> None:
+        painter.fillRect(self.rect(), Qt.GlobalColor.black)
+        if self.session.scan is not None:
+            self.paint_images(painter)
+            overlay.paint(painter, self, with_identity=with_identity and self.is_first)
 
     def _activate(self) -> None:
         """Keys and the slider go to the pane that was last used."""
@@ -97,7 +101,9 @@ class InteractivePane(Pane):
         return np.clip(self.to_indices(point), 0, np.subtract(self.plane_geometry.shape, 1))
 
     def _is_on_wipe(self, point: QPointF) -> bool:
-        return self.role is Role.WIPE and abs(point.x() - self.wipe_x) <= _GRAB_PIXELS
+        """The line can be taken anywhere along it, and the crosshair only at its centre."""
+        is_near = self.role is Role.WIPE and abs(point.x() - self.wipe_x) <= _GRAB_PIXELS
+        return is_near and not self._is_on_crosshair(point)
 
     def _is_on_crosshair(self, point: QPointF) -> bool:
         centre = self.to_points([self.view.cursor[axis] for axis in self.plane_geometry.axes])[0]

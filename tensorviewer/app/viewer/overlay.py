@@ -1,70 +1,37 @@
 """What is drawn over the image: captions, orientation, scale, crosshair, drawings and samples."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, QSize, Qt
-from PyQt6.QtGui import QColor, QFont, QFontMetrics, QLinearGradient, QPainter, QPen, QPixmap, QPolygonF
-from PyQt6.QtWidgets import QStyle
+from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QLinearGradient, QPainter, QPen, QPolygonF
 
 from tensorviewer.app import theme
+from tensorviewer.app.viewer import vectors
+from tensorviewer.app.viewer.lettering import MARGIN, write
 from tensorviewer.app.viewer.pane import Pane, Role
-from tensorviewer.app.widgets import number
+from tensorviewer.app.widgets import amount, number
 
 _Align = Qt.AlignmentFlag
-_MARGIN = 6
 _SAMPLE_COLOUR = "#5fd08a"
 
 
-def paint(painter: QPainter, pane: Pane) -> None:
+def paint(painter: QPainter, pane: Pane, *, with_identity: bool) -> None:
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     if pane.message:
-        _text(painter, pane, pane.message, _Align.AlignCenter, theme.MUTED)
+        write(painter, pane, pane.message, _Align.AlignCenter, theme.MUTED)
     else:
         if pane.role is Role.WIPE and pane.session.shown:
             _wipe_handle(painter, pane)
+        if pane.role is Role.COMPONENT:
+            vectors.paint(painter, pane)
         for part in (_samples, _crosshair, _drawing, _orientation, _scale_bar):
             part(painter, pane)
-        if pane.role is Role.DIFFERENCE:
+        if pane.colour_name != "Grey" and not pane.shows_reference:
             _colour_bar(painter, pane)
     _captions(painter, pane)
-
-
-def _text(
-    painter: QPainter,
-    pane: Pane,
-    text: str,
-    where: Qt.AlignmentFlag,
-    colour: str = theme.TEXT,
-    box: QRectF | None = None,
-) -> None:
-    """On a dark patch, so that it reads over white bone as over black air."""
-    box = box or QRectF(pane.rect()).adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN)
-    lettering = _lettering(
-        text, colour, painter.font().toString(), int(box.width()), pane.devicePixelRatioF()
-    )
-    size = lettering.deviceIndependentSize().toSize()
-    painter.drawPixmap(
-        QStyle.alignedRect(Qt.LayoutDirection.LeftToRight, where, size, box.toRect()), lettering
-    )
-
-
-@lru_cache(maxsize=64)
-def _lettering(text: str, colour: str, font_name: str, room: int, sharpness: float) -> QPixmap:
-    """Kept, since laying out a frame's two dozen labels anew takes longer than drawing its images."""
-    font = QFont()
-    font.fromString(font_name)
-    metrics = QFontMetrics(font)
-    text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, room - 4)
-    pixmap = QPixmap(QSize(metrics.horizontalAdvance(text) + 4, metrics.height()) * sharpness)
-    pixmap.setDevicePixelRatio(sharpness)
-    pixmap.fill(QColor(0, 0, 0, 195))
-    with QPainter(pixmap) as painter:
-        painter.setFont(font)
-        painter.setPen(QColor(colour))
-        painter.drawText(2, metrics.ascent(), text)
-    return pixmap
+    if with_identity:
+        _identity(painter, pane)
 
 
 def _captions(painter: QPainter, pane: Pane) -> None:
@@ -73,33 +40,48 @@ def _captions(painter: QPainter, pane: Pane) -> None:
         session.title_of(session.reference),
         session.title_of(session.shown) if session.shown else "Reconstruction",
     )
+    shown = "Denoising…" if pane.is_stand_in else shown
     if pane.role is Role.DIFFERENCE:
         title = f"Difference from {reference}" if session.reference else "Difference"
+        title = "Removed" if pane.images.shows_removed else title
+        title += session.shown.where if session.shown and session.shown.known is not None else ""
+    elif pane.role is Role.COMPONENT:
+        title = vectors.title(pane)
     else:
         title = reference if pane.shows_reference else shown
-    _text(painter, pane, title, _Align.AlignTop | _Align.AlignLeft)
+    write(painter, pane, title, _Align.AlignTop | _Align.AlignLeft)
     if pane.role is Role.WIPE and session.shown:
-        _text(painter, pane, shown, _Align.AlignTop | _Align.AlignRight)
-    if pane.role is Role.SHOWN or pane.role is Role.DIFFERENCE:
+        write(painter, pane, shown, _Align.AlignTop | _Align.AlignRight)
+    if pane.role in (Role.SHOWN, Role.DIFFERENCE, Role.COMPONENT):
         return
     index = view.index(pane.plane)
     place = f"{pane.plane.label} {index + 1}/{geometry.count}"
-    position = f"{'xyz'[pane.plane.value[0]]} {geometry.position_mm(index):z.1f} mm"
+    position = f"{'xyz'[pane.plane.value[0]]} {geometry.positions_mm[index]:z.1f} mm"
     line = painter.fontMetrics().height()
-    above = QRectF(pane.rect()).adjusted(_MARGIN, 0, -_MARGIN, -_MARGIN - line)
-    _text(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, box=above)
-    _text(painter, pane, position, _Align.AlignBottom | _Align.AlignLeft)
+    above = QRectF(pane.rect()).adjusted(MARGIN, 0, -MARGIN, -MARGIN - line)
+    write(painter, pane, place, _Align.AlignBottom | _Align.AlignLeft, box=above)
+    write(painter, pane, position, _Align.AlignBottom | _Align.AlignLeft)
+
+
+def _identity(painter: QPainter, pane: Pane) -> None:
+    """In the top right corner, clear of the orientation letter and of a wipe's second title."""
+    assert pane.session.scan is not None
+    line = painter.fontMetrics().height()
+    for at, text in enumerate(pane.session.scan.caption, start=int(pane.role is Role.WIPE)):
+        left = pane.width() / 2 + 14 if at < 2 else MARGIN
+        box = QRectF(left, MARGIN + at * line, pane.width() - MARGIN - left, line)
+        write(painter, pane, text, _Align.AlignRight, theme.MUTED, box)
 
 
 def _orientation(painter: QPainter, pane: Pane) -> None:
     assert pane.session.scan is not None
     if pane.session.scan.volume.geometry_assumed:
         return  # a guessed letter could mislead
-    below_title = QRectF(pane.rect()).adjusted(0, _MARGIN + painter.fontMetrics().height(), 0, 0)
+    below_title = QRectF(pane.rect()).adjusted(0, MARGIN + painter.fontMetrics().height(), 0, 0)
     sides = (_Align.AlignRight, _Align.AlignLeft, _Align.AlignBottom, _Align.AlignTop)
     for text, side in zip(pane.plane_geometry.letters, sides, strict=True):
         centred = _Align.AlignVCenter if side in sides[:2] else _Align.AlignHCenter
-        _text(
+        write(
             painter,
             pane,
             text,
@@ -114,11 +96,11 @@ def _scale_bar(painter: QPainter, pane: Pane) -> None:
     longest = min(120, pane.width() / 4) / pane.pixels_per_mm
     decade = 10.0 ** math.floor(math.log10(longest))
     millimetres = max(step * decade for step in (1, 2, 5) if step * decade <= longest)
-    right, y = pane.width() - _MARGIN, pane.height() - _MARGIN - 2
+    right, y = pane.width() - MARGIN, pane.height() - MARGIN - 2
     painter.setPen(QPen(QColor(theme.MUTED), 2))
     painter.drawLine(QLineF(right - millimetres * pane.pixels_per_mm, y, right, y))
     unit = "mm?" if pane.session.scan.volume.geometry_assumed else "mm"
-    _text(
+    write(
         painter,
         pane,
         f"{millimetres:g} {unit}",
@@ -129,16 +111,15 @@ def _scale_bar(painter: QPainter, pane: Pane) -> None:
 
 
 def _colour_bar(painter: QPainter, pane: Pane) -> None:
-    reach, line = pane.images.difference_range(), painter.fontMetrics().height()
-    bar = QRectF(_MARGIN, pane.height() - _MARGIN - 8, min(180.0, pane.width() / 2 - 22), 8)
+    (low, high), line = pane.levels, painter.fontMetrics().height()
+    sign = "+" if pane.colour_name == theme.SIGNED else ""
+    bar = QRectF(MARGIN, pane.height() - MARGIN - 8, min(180.0, pane.width() / 2 - 22), 8)
     gradient = QLinearGradient(bar.topLeft(), bar.topRight())
-    gradient.setStops(theme.DIFFERENCE_COLOURS.getGradient().stops())
+    gradient.setStops(theme.colour_map(pane.colour_name).getGradient().stops())
     painter.fillRect(bar, gradient)
     above = QRectF(bar.left(), bar.top() - line - 1, bar.width(), line)
-    _text(painter, pane, f"−{number(reach)}", _Align.AlignLeft, theme.MUTED, above)
-    _text(
-        painter, pane, f"+{number(reach)} {pane.session.units}".strip(), _Align.AlignRight, theme.MUTED, above
-    )
+    write(painter, pane, number(low).replace("-", "−"), _Align.AlignLeft, theme.MUTED, above)
+    write(painter, pane, sign + amount(high, pane.session.units), _Align.AlignRight, theme.MUTED, above)
 
 
 def _wipe_handle(painter: QPainter, pane: Pane) -> None:
@@ -183,7 +164,7 @@ def _drawing(painter: QPainter, pane: Pane) -> None:
     line = QLineF(*pane.to_points(drawing.ends))
     painter.drawLine(line)
     beside = QRectF(line.p2() + QPointF(6, -8), line.p2() + QPointF(120, 20))
-    _text(
+    write(
         painter, pane, f"{line.length() / pane.pixels_per_mm:.1f} mm", _Align.AlignLeft, theme.WARNING, beside
     )
 
@@ -191,7 +172,12 @@ def _drawing(painter: QPainter, pane: Pane) -> None:
 def _samples(painter: QPainter, pane: Pane) -> None:
     """Sampled slices are dashed lines, fibres in this slice solid ones, and fibres through it dots."""
     samples = pane.session.shown and pane.session.shown.samples
-    if not samples or not pane.view.show_samples or pane.role is Role.DIFFERENCE or pane.session.scan is None:
+    if (
+        not samples
+        or not pane.view.show_samples
+        or pane.colour_name == theme.SIGNED
+        or pane.session.scan is None
+    ):
         return
     geometry, lead = pane.plane_geometry, len(pane.session.scan.volume.shape) - 3
     here = pane.view.index(pane.plane)

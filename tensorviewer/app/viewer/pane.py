@@ -1,6 +1,7 @@
 """One pane: which images it shows, and where they land in the widget."""
 
 from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, Qt
@@ -14,17 +15,19 @@ from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
 from tensorviewer.arrays import Array
 
-_GREYS = [qRgb(shade, shade, shade) for shade in range(256)]
-_DIVERGING = [
-    qRgb(*colour) for colour in theme.DIFFERENCE_COLOURS.getLookupTable(nPts=256, alpha=False).tolist()
-]
 _FILL = 0.97
+
+
+@cache
+def _colour_table(name: str) -> list[int]:
+    return [qRgb(*colour) for colour in theme.colour_map(name).getLookupTable(nPts=256, alpha=False).tolist()]
 
 
 class Role(Enum):
     REFERENCE = auto()
     SHOWN = auto()
     DIFFERENCE = auto()
+    COMPONENT = auto()
     WIPE = auto()
     FLICKER = auto()
 
@@ -37,28 +40,30 @@ class _Layer:
         self._image: Array | None = None
         self._geometry: PlaneGeometry | None = None
         self._levels: tuple[float, ...] = ()
+        self._colour_name = ""
 
     def show(
         self,
         image: Array | None,
         levels: tuple[float, ...],
-        colours: list[int],
+        colour_name: str,
         geometry: PlaneGeometry,
         is_awaited: bool = False,
     ) -> None:
         if image is None:
             # While the next slice is read from disk, the last one stays, so that scrolling does not flash.
             self.picture = self.picture if is_awaited and geometry is self._geometry else None
-        elif image is not self._image or levels != self._levels:
+        elif image is not self._image or (levels, colour_name) != (self._levels, self._colour_name):
             shades = np.subtract(geometry.drawable(image), levels[0], dtype=np.result_type(image, np.float32))
             shades *= 256 / (levels[1] - levels[0] or 1e-30)
             indices = shades.clip(0, 255, out=shades).astype(np.uint8, order="C")
             picture = QImage(
                 indices.data, indices.shape[1], len(indices), indices.shape[1], QImage.Format.Format_Indexed8
             )
-            picture.setColorTable(colours)
+            picture.setColorTable(_colour_table(colour_name))
             self.picture = picture.convertToFormat(QImage.Format.Format_RGB32)  # which Qt scales fastest
         self._image, self._levels, self._geometry = image, levels, geometry
+        self._colour_name = colour_name
 
 
 class Pane(QWidget):
@@ -69,7 +74,9 @@ class Pane(QWidget):
         self.session, self.view, self.images = session, view, images
         self.plane, self.role = Plane.AXIAL, Role.REFERENCE
         self.flicker_shows_reference = False
-        self.message = ""
+        self.message = ""  # in place of an image
+        self.is_stand_in = False  # the image is not yet the denoised one
+        self.levels, self.colour_name = (0.0, 1.0), "Grey"  # of the image
         self._main, self._wiped = _Layer(), _Layer()
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -111,27 +118,41 @@ class Pane(QWidget):
         screen = self.plane_geometry.to_screen(np.array(indices, np.float64).reshape(-1, 2))
         return [QPointF(x, y) for x, y in (screen * self.pixels_per_mm + self._origin()).tolist()]
 
+    def _shown_image(self) -> Array | None:
+        image = self.images.shown(self.plane)
+        self.is_stand_in = image is None and self.session.shown is not None
+        return self.images.stand_in(self.plane) if self.is_stand_in else image
+
     def _update_layers(self) -> None:
         assert self.session.scan is not None
-        width, level = self.view.window
-        levels = (level - width / 2, level + width / 2)[:: -1 if self.session.scan.volume.inverted else 1]
+        (width, level), reach = self.view.window, None
+        self.is_stand_in = False
         if self.role is Role.DIFFERENCE:
-            reach = self.images.difference_range()
-            image = self.images.difference(self.plane)
-            self._main.show(image, (-reach, reach), _DIVERGING, self.plane_geometry)
+            image, reach = self.images.difference(self.plane), self.images.difference_range()
+        elif self.role is Role.COMPONENT:
+            image, reach = self.images.component(self.plane) or (None, 1.0)
         else:
-            image = (self.images.reference if self.shows_reference else self.images.shown)(self.plane)
-            self._main.show(image, levels, _GREYS, self.plane_geometry, is_awaited=self.shows_reference)
-        self._wiped.show(
-            self.images.shown(self.plane) if self.role is Role.WIPE else None,
-            levels,
-            _GREYS,
-            self.plane_geometry,
-        )
-        if not self.shows_reference and self.session.shown is None:
-            self.message = "Press Run to see a reconstruction"
+            image = self.images.reference(self.plane) if self.shows_reference else self._shown_image()
+        if reach is None:
+            self.levels = (level - width / 2, level + width / 2)
+            self.levels = self.levels[::-1] if self.session.scan.volume.inverted else self.levels
+            self.colour_name = self.view.colour_map
         else:
-            self.message = "Reading…" if image is None else ""
+            self.levels, self.colour_name = (-reach, reach), theme.SIGNED
+        look = (self.levels, self.colour_name, self.plane_geometry)
+        self._main.show(image, *look, is_awaited=self.shows_reference)
+        self._wiped.show(self._shown_image() if self.role is Role.WIPE else None, *look)
+        self.message = "" if image is not None else self._why_empty()
+
+    def _why_empty(self) -> str:
+        session = self.session
+        if self.shows_reference:
+            return "Reading…"
+        if self.role is Role.COMPONENT:
+            return self.images.factoring.hint
+        if session.previewing.job is not None:
+            return "Denoising…" if session.shown else f"{session.previewing.job.label}…"
+        return "Reading…" if session.shown else "Press Run to see a reconstruction"
 
     def paint_images(self, painter: QPainter) -> None:
         self._update_layers()

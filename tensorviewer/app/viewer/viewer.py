@@ -1,19 +1,24 @@
-"""The grid of panes, and the sliders for slice and time."""
+"""The grid of panes."""
 
+import math
 from functools import partial
 
-from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
-from PyQt6.QtWidgets import QGridLayout, QSlider, QWidget
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QImage, QPainter
+from PyQt6.QtWidgets import QGridLayout, QWidget
 
+from tensorviewer.app import pictures
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import Comparison, View
+from tensorviewer.app.viewer.controls import Controls
 from tensorviewer.app.viewer.interaction import InteractivePane
 from tensorviewer.app.viewer.pane import Role
-from tensorviewer.app.widgets import column, holding, label, number, on_any, row
+from tensorviewer.app.widgets import column, holding, on_any
 
 _FLICKER_MS = 450
+_PICTURE_WIDTH = 2400  # at least
 _ROLES = {
     Comparison.SIDE_BY_SIDE: (Role.REFERENCE, Role.SHOWN),
     Comparison.WIPE: (Role.WIPE,),
@@ -37,22 +42,8 @@ class Viewer(QWidget):
             pane.hide()
             pane.double_clicked.connect(partial(self._toggle_maximised, pane))
 
-        self.slice_slider, self.time_slider = (QSlider(Qt.Orientation.Horizontal) for _ in range(2))
-        self.slice_slider.setAccessibleName("Slice")
-        self.time_slider.setAccessibleName("Time")
-        self.time_slider.setMaximumWidth(160)
-        self.time_slider.setPageStep(1)
-        self.slice_slider.valueChanged.connect(lambda index: view.go_to(view.plane, index))
-        self.time_slider.valueChanged.connect(lambda time: view.update(time=time))
-        self._time_label, self._window_label = label(style="muted"), label(style="muted")
-        self._window_label.setMinimumWidth(self.fontMetrics().horizontalAdvance("W 0,000  L -000.0  1000%"))
-        self._window_label.setAlignment(Qt.AlignmentFlag.AlignRight)
-        self._window_label.setToolTip("Window width, window level and zoom")
-        sliders = row(
-            label("Slice", "muted"), self.slice_slider, self._time_label, self.time_slider, self._window_label
-        )
-        sliders.setContentsMargins(8, 3, 8, 0)
-        layout = column(self.canvas, sliders, spacing=0)
+        self.controls = Controls(session, view)
+        layout = column(self.canvas, self.controls, spacing=0)
         layout.setStretch(0, 1)
         self.setLayout(layout)
 
@@ -67,6 +58,7 @@ class Viewer(QWidget):
             session.shown_changed,
             session.runs_changed,
             images.arrived,
+            session.previewing.changed,
         )
 
     @property
@@ -77,9 +69,11 @@ class Viewer(QWidget):
     def _arrange(self) -> None:
         view, roles = self._view, _ROLES[self._view.comparison]
         if view.three_planes:
+            roles = (roles[0], Role.COMPONENT) if view.shows_components else roles
             rows = [[(plane, role) for plane in Plane] for role in roles]
         else:
-            rows = [[(view.plane, role) for role in (*roles, Role.DIFFERENCE)]]
+            last = Role.COMPONENT if view.shows_components else Role.DIFFERENCE
+            rows = [[(view.plane, role) for role in (*roles, last)]]
         if rows == self._arrangement or self._session.scan is None:
             return
         if list(map(len, rows)) != list(map(len, self._arrangement)):
@@ -101,6 +95,7 @@ class Viewer(QWidget):
         used = sum(map(len, self._arrangement))
         for at, pane in enumerate(self._pool):
             pane.setVisible(at < used and self._maximised in (None, pane))
+            pane.is_first = pane is (self._maximised or self._pool[0])
 
     def _toggle_maximised(self, pane: InteractivePane) -> None:
         self._maximised = None if self._maximised else pane
@@ -114,19 +109,19 @@ class Viewer(QWidget):
         self._refresh()
 
     def _refresh(self) -> None:
-        if (scan := self._session.scan) is None:
-            return
-        view, times = self._view, scan.volume.shape[:-3]
         for pane in self.panes:
             pane.update()
-        for slider, count, value in (
-            (self.slice_slider, view.geometry[view.plane].count, view.index(view.plane)),
-            (self.time_slider, times[0] if times else 1, view.time),
-        ):
-            with QSignalBlocker(slider):
-                slider.setMaximum(count - 1)
-                slider.setValue(value)
-        self._time_label.setText(f"Time {view.time + 1}/{times[0]}" if times else "")
-        self._time_label.setVisible(bool(times))
-        self.time_slider.setVisible(bool(times))
-        self._window_label.setText(f"W {number(view.window[0])}  L {number(view.window[1])}  {view.zoom:.0%}")
+
+    def picture(self) -> QImage:
+        """The panes as they are, large enough for print, and without the patient unless that is asked for."""
+
+        def paint(painter: QPainter) -> None:
+            painter.setFont(self.font())
+            for pane in self.panes:
+                painter.save()
+                painter.translate(pane.pos())
+                painter.setClipRect(pane.rect())
+                pane.paint(painter, with_identity=self._view.identity_in_pictures)
+                painter.restore()
+
+        return pictures.painted(self.canvas.size(), math.ceil(_PICTURE_WIDTH / self.canvas.width()), paint)
