@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, QPointF
-from PyQt6.QtWidgets import QLabel
+from PyQt6.QtWidgets import QAbstractItemView, QLabel, QToolButton
 
+from tensorviewer import volumes
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.view import Comparison
 from tests.support.person import Button, Key, Modifier, picture
@@ -31,11 +32,11 @@ def test_wheel_keys_and_slider_change_the_slice_in_every_pane(person, voxels):
         (lambda: person.press(Key.Key_PageUp), 19),
         (lambda: person.press(Key.Key_PageUp), 19),
         (lambda: person.press(Key.Key_Home), 0),
-        (lambda: person.qtbot.keyClick(person.window.viewer.slice_slider, Key.Key_Right), 1),
+        (lambda: person.qtbot.keyClick(person.window.viewer.controls.slice_slider, Key.Key_Right), 1),
     ):
         act()
         person.look()
-        assert person.view.cursor[0] == person.window.viewer.slice_slider.value() == expected
+        assert person.view.cursor[0] == person.window.viewer.controls.slice_slider.value() == expected
         for each, data in zip(person.panes, (voxels, person.session.shown.voxels), strict=False):
             assert shade(each, 30, 11) == pytest.approx(
                 np.clip((data[expected, 30, 11] + 350.0) * 256 / 800, 0, 255), abs=1.5
@@ -59,7 +60,7 @@ def test_window_and_level(person):
     for key, window in zip("123450", presets, strict=True):
         person.press(key)
         assert person.view.window == window
-    person.choose(person.window.menus.window_box, "Lung")
+    person.choose(person.window.toolbar.window_box, "Lung")
     assert person.view.window == (1500, -500)
     reach = person.window.images.difference_range()
     person.drag(person.panes[2], (100, 100), (250, 100))
@@ -192,11 +193,91 @@ def test_help_and_a_small_screen(person):
         return text
 
     person.press(Key.Key_F1)
-    assert "Ctrl+O Open DICOM folder" in dialog_text()
+    assert "Ctrl+O Open" in dialog_text()
     person.menu("About tensorviewer")
     assert "for research, not for diagnosis" in dialog_text()
     assert not person.window.windowIcon().pixmap(32, 32).isNull()
     smallest = person.window.minimumSizeHint()
     assert smallest.width() <= 1366
     assert smallest.height() <= 700
-    assert person.window.menus.reference_box.isVisible()
+    assert person.window.toolbar.reference_box.isVisible()
+
+
+def test_typed_window_colour_maps_and_patient_coordinates(person, voxels):
+    controls, pane = person.window.viewer.controls, person.panes[0]
+    person.menu("Smooth pixels")
+    person.type_into(controls.width_box, "2e3", then=Key.Key_Return)
+    person.type_into(controls.level_box, "-12,5", then=Key.Key_Return)
+    person.look()
+    assert person.view.window == (2000, -12.5)
+    grey = (voxels[10, 30, 11] + 1012.5) * 256 / 2000
+    assert shade(pane, 30, 11) == pytest.approx(grey, abs=1.5)
+    person.press("4")  # Enter has given the keys back
+    person.look()
+    assert (controls.width_box.text(), controls.level_box.text()) == ("100", "50")
+    person.press("5")
+    grey = shade(pane, 30, 11)
+    person.choose(person.window.toolbar.colour_box, "Inverse")
+    assert shade(pane, 30, 11) == pytest.approx(255 - grey, abs=1)
+    person.menu("Hot")
+    red, _, blue = picture(pane).mean(axis=(0, 1))
+    assert red > 2 * blue
+    person.move(pane, point(pane, 30, 11))
+    person.look()
+    place = person.session.scan.volume.affine @ [10, 30, 11, 1]
+    assert "x {:.1f}, y {:.1f}, z {:.1f} mm".format(*place) in person.window.status.readout.text()
+
+
+def test_presets_suit_the_modality(newcomer, tmp_path):
+    data = np.random.default_rng(0).exponential(3000, (6, 30, 30)).astype("f4")
+    for modality, first in (("PT", "0 to 2% of peak"), ("MR", "Usual range")):
+        volumes.save(volumes.Volume(data, modality=modality), tmp_path / f"{modality}.zarr")
+        newcomer.drop(tmp_path / f"{modality}.zarr")
+        assert newcomer.window.toolbar.window_box.itemText(0) == first
+        assert newcomer.window.menus.actions["Window 1"].text() == first
+        newcomer.press("3")
+        width, level = newcomer.view.window
+        assert (data < level + width / 2).mean() > 0.5
+
+
+def test_drags_go_where_they_are_meant_and_nothing_shifts_under_them(person):
+    pane = person.panes[0]
+    person.press("b")
+    person.look()
+    size = pane.size()
+    person.drag(pane, point(pane, 30, 25), point(pane, 10, 5))
+    person.press("l")
+    person.drag(pane, point(pane, 5, 4), point(pane, 40, 30))
+    assert pane.size() == size
+    drawing = person.view.drawing
+    person.press("r")
+    assert person.view.drawing is drawing
+    for key in "vtw":
+        person.press(key)
+    person.look()
+    person.drag(pane, point(pane, 24, 20), point(pane, 10, 8))
+    assert (person.view.cursor, person.view.wipe) == ([10, 10, 8], 0.5)
+
+
+def test_open_takes_a_file_or_a_folder_and_exports_name_the_scan(person, tmp_path, voxels):
+    np.save(tmp_path / "knee 7.npy", voxels[:5])
+    person.tool("Open")
+    dialog = person.dialog
+    arrow = picture(dialog.findChild(QToolButton, "toParentButton"))
+    assert arrow.max() - np.median(arrow) > 100
+    listing = next(each for each in dialog.findChildren(QAbstractItemView) if each.objectName() == "treeView")
+    model, root = listing.model(), listing.rootIndex()
+    person.until(
+        lambda: model.index(str(tmp_path / "knee 7.npy")).parent() == root and model.rowCount(root) > 1
+    )
+    person.look()
+    person.click(listing.viewport(), listing.visualRect(model.index(str(tmp_path / "knee 7.npy"))).center())
+    person.click(dialog.open_button)
+    person.wait()
+    person.tool("Export")
+    assert person.dialog.name.text() == "knee-7-hosvd-5-24-24"
+    person.qtbot.keyClick(person.dialog, Key.Key_Escape)
+    person.tool("Open")
+    person.pick_file(tmp_path / "scan")
+    person.wait()
+    assert person.session.scan.volume.shape == voxels.shape
