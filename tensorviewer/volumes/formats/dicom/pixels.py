@@ -103,7 +103,10 @@ def _decoded(frame: Frame, stream: BinaryIO) -> Array:
     # The high bits may hold an overlay, and lack the sign. But what a lossy codec puts there is
     # overshoot, which must not wrap.
     may_overshoot = image.syntax in _LOSSY and tags.text(image.header, "LossyImageCompression") != "00"
-    return stored if may_overshoot and (stored >> bits).any() else stored << unused >> unused
+    if not (may_overshoot and (stored >> bits).any()):
+        stored <<= unused  # in place, since fresh memory costs more than the shifts
+        stored >>= unused
+    return stored
 
 
 def _plain_words(frame: Frame, stream: BinaryIO) -> Array:
