@@ -14,8 +14,8 @@ from PyQt6.QtGui import QWheelEvent
 from tensorviewer.app.launch import make_application, make_window
 from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.planes import Plane
-from tensorviewer.app.model.solving import start_race, start_tasks
 from tensorviewer.app.model.settings import APPROXIMATE, DENOISE
+from tensorviewer.app.model.solving import start_race, start_tasks
 from tensorviewer.runs.race import Race
 from tensorviewer.runs.tasks.compress import Compress
 
