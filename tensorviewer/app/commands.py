@@ -11,6 +11,7 @@ from tensorviewer.app.dialogs.base import OpenDialog, ask_for_path
 from tensorviewer.app.dialogs.chooser import Chooser
 from tensorviewer.app.dialogs.crop import CropDialog
 from tensorviewer.app.dialogs.export import ExportDialog
+from tensorviewer.app.dialogs.tags import TagBrowser
 from tensorviewer.app.model.opening import Choice, Opener, OpenRequest
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
@@ -91,6 +92,11 @@ class Commands:
     def details(self) -> None:
         if scan := self.session.scan:
             information.details(self._window, scan).open()
+
+    def tags(self) -> None:
+        if scan := self.session.scan:
+            index = self.view.cursor[0]
+            TagBrowser(self._window, scan.volume.tags(index, self.view.time), f"slice {index + 1}").open()
 
     def _ask_to_save(self, title: str, name: str, filters: str, write: Callable[[Path], object]) -> None:
         def save(path: Path) -> None:

@@ -126,6 +126,7 @@ class Menus(QObject):
             lambda: commands.lazy,
         )
         add("&About this scan", commands.details, "Ctrl+I").setMenuRole(QAction.MenuRole.NoRole)
+        add("&Tags…", commands.tags, "Ctrl+T", lambda: session.scan and session.scan.volume.provenance)
         menu.addSeparator()
         add("&Export…", commands.export, "Ctrl+E Ctrl+S", lambda: session.scan and not session.exporting.job)
         add("Save view as PNG…", partial(commands.save_view, self._parts.viewer), "Ctrl+Shift+S")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from pydicom import Dataset
 from PyQt6.QtCore import QPoint, QPointF
 from PyQt6.QtWidgets import QAbstractItemView, QLabel, QToolButton
 
@@ -9,7 +10,7 @@ from tensorviewer import volumes
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.view import Comparison
 from tests.support.person import Button, Key, Modifier, picture
-from tests.support.series import PIXEL_SPACING
+from tests.support.series import PIXEL_SPACING, make, write
 
 
 def point(pane, row, column):
@@ -281,3 +282,29 @@ def test_open_takes_a_file_or_a_folder_and_exports_name_the_scan(person, tmp_pat
     person.pick_file(tmp_path / "scan")
     person.wait()
     assert person.session.scan.volume.shape == voxels.shape
+
+
+def test_the_patient_stays_out_of_pictures_and_the_tags_can_be_searched(newcomer, tmp_path):
+    code = Dataset()
+    code.CodeMeaning = "<b>Thorax</b>"
+    tags = {"PatientName": "Phantom^Chest", "StudyDate": "20200131", "SeriesNumber": 7}
+    newcomer.drop(write(tmp_path / "scan", make(AnatomicRegionSequence=[code], **tags)))
+    caption, pane = newcomer.session.scan.caption, newcomer.panes[0]
+    assert (caption[0], caption[-2], caption[-1][:8]) == ("Phantom Chest", "2020-01-31", "Series 7")
+    named, saved = picture(pane), newcomer.window.viewer.picture()
+    newcomer.press("i")
+    assert (picture(pane) != named).any()
+    assert newcomer.window.viewer.picture() == saved
+    newcomer.menu("Name the patient in saved views")
+    assert newcomer.window.viewer.picture() != saved
+
+    newcomer.press("t", Modifier.ControlModifier)
+    browser = newcomer.dialog
+    for typed, first, last in (
+        ("patientname", "Patient's Name", "Phantom^Chest"),
+        ("00200011", "Series Number", "7"),
+        ("thorax", "Anatomic Region Sequence", "<b>Thorax</b>"),
+    ):
+        newcomer.type_into(browser.search, typed, then=None)
+        shown = [item for item in browser.items if not item.isHidden()]
+        assert (shown[0].text(1), shown[-1].text(2)) == (first, last)

@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.denoise import NoiseSurvey
 from tensorviewer.solvers import Spectrum
 from tensorviewer.volumes import Listing, Volume
+from tensorviewer.volumes.details import Details
 from tensorviewer.volumes.formats import table
 
 _BLAND_NAMES = {"dicom", "dicomdir", "dcm", "images", "data", "scan", "series", "volume"}
@@ -54,10 +57,14 @@ class Scan:
     def changes(self) -> list[str]:
         return ["cropped" if each.box else "denoised" for each in self.lineage[1:]]
 
-    @property
+    @cached_property
     def caption(self) -> list[str]:
         """Patient, date and series, as far as they are known."""
-        return [self.volume.description] if self.volume.description else []
+        details = Details.of(self.volume, self.volume.path or Path())
+        patient = dict.fromkeys(filter(None, (details.patient, details.patient_id)))
+        number = "" if details.series_number is None else f"Series {details.series_number}"
+        series = ": ".join(filter(None, (number, self.volume.description)))
+        return [line for line in (*patient, details.date, series) if line]
 
     @property
     def mode_names(self) -> tuple[str, ...]:
