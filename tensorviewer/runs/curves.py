@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.runs.race import iteration_axis
-from tensorviewer.runs.run import Run, Task
+from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.solvers import METHODS
 
@@ -20,9 +20,9 @@ _MOST_PLACES = 400
 
 def groups(runs: Mapping[int, Run]) -> list[list[int]]:
     """The numbers of the runs that differ only in their seeds. A seed that comes again starts a new group."""
-    found: list[tuple[Task | None, list[int]]] = []
+    found: list[tuple[object, list[int]]] = []
     for number, run in runs.items():
-        task = replace(run.task, seed=0) if isinstance(run.task, Approximate) else None
+        task = vars(run.task) | {"seed": 0} if isinstance(run.task, Approximate) else None
         members = next((numbers for other, numbers in reversed(found) if task and other == task), [])
         if members and all(runs[each].seed != run.seed for each in members):
             members.append(number)

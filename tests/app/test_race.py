@@ -42,6 +42,8 @@ def test_methods_race_from_one_start_on_one_plot(racer):
     np.testing.assert_array_equal(
         plot.curves[1].getData(), [[step.seconds for step in runs[1].history], errors]
     )
+    racer.look()
+    assert plot.item.viewRange()[1][0] > 0.5 * min(run.rmse for run in runs.values())
     racer.choose(plot.measure, "Gap")
     assert plot.curves[1].getData()[1][0] == pytest.approx(
         np.log10(100 * (errors[0] / min(run.rmse for run in runs.values()) - 1)), abs=1e-3

@@ -17,7 +17,7 @@ from tensorviewer.app.widgets import column, holding, on_any, row
 
 ITERATION = "Iteration"
 FIGURE_SIZE, FIGURE_SCALE = QSize(680, 420), 4  # a page's width, at 384 dots an inch
-_MARGINS = (2, 6, 10, 0)
+_MARGINS = (3, 6, 10, 3)
 _MOST_LEGEND_COLUMNS = 2
 _STRETCHING = (QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
 

@@ -33,7 +33,7 @@ class _Group:
         self.curve = item.plot(symbolSize=5, symbolPen=None)
         self.edges = [item.plot(pen=pg.mkPen(None)) for _ in range(2)]
         self.band = pg.FillBetweenItem(*self.edges)
-        item.addItem(self.band)
+        item.addItem(self.band, ignoreBounds=True)  # an empty one would pull the origin into view
         self.curve.visibleChanged.connect(lambda: self.band.setVisible(self.curve.isVisible()))
         self.stamp: object = None
 
@@ -182,7 +182,7 @@ class ConvergencePlot(Plot):
             self.step.setValue(index)
         self.step_label.setText(f"{index + 1}/{len(run.history)} {run.history[index].kind}" if run else "")
         at = slice(0)
-        if run in self._best and run and index < len(run.history) - 1:
+        if run and run in self._best and self.ink is theme.SCREEN and index < len(run.history) - 1:
             iteration = run.history[index].iteration
             is_residual = self.view.measure == curves.RESIDUAL
             at = slice(max(0, iteration - 1), iteration) if is_residual else slice(index, index + 1)

@@ -91,7 +91,7 @@ class TradeOffPlot(_OfSpectrum):
         )
         for method in brushes.keys() - self._keys.keys():
             self._keys[method] = pg.PlotDataItem(
-                pen=None, symbol="o", symbolPen=None, symbolBrush=brushes[method]
+                [0], [0], pen=None, symbol="o", symbolPen=None, symbolBrush=brushes[method]
             )
         keys = [(self._keys[method], method) for method in brushes]
         self.set_legend([(self.frontier, "truncations"), (self.choice, "sliders"), *keys])
