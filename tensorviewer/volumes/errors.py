@@ -20,6 +20,10 @@ class UnevenSlicesError(VolumeError):
     """The format holds only even steps, and `resample` was not given."""
 
 
+class ExportWarning(UserWarning):
+    """An export was written, but loses something, or other tools may misread it."""
+
+
 def cause_of(error: BaseException) -> str:
     """A library's message as part of a sentence."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -8,6 +8,7 @@ DIRECTION_TOLERANCE = 2e-3  # between direction cosines that differ only by roun
 _STEP_TOLERANCE = 0.02  # of the step: how far a slice may be from its place on an even grid
 _ROUNDING_MM = 0.051  # positions given to a tenth of a millimetre
 _TILT_DEGREES = 0.1
+_RIGHT_ANGLE_TOLERANCE = 1e-4  # of a cosine; it is ITK's
 
 ASSUMED_AFFINE = np.array([[0.0, 0, 1, 0], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])
 """Axial, with 1 mm voxels."""
@@ -55,6 +56,11 @@ def is_collinear(affine: Array, positions: Array) -> bool:
 
 def tilt_degrees(affine: Array) -> float:
     return float(np.degrees(np.arccos(np.abs(unit(affine[:3, 0]) @ normal(affine)).clip(max=1))))
+
+
+def has_right_angles(affine: Array) -> bool:
+    directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return bool(np.abs(directions.T @ directions - np.eye(3)).max() <= _RIGHT_ANGLE_TOLERANCE)
 
 
 def is_usable(affine: Array) -> bool:

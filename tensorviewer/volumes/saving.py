@@ -1,16 +1,18 @@
 """Writing a volume in the format that the target's ending names, and other files as safely."""
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import sameness, staging
-from tensorviewer.volumes.errors import UnevenSlicesError, VolumeError
+from tensorviewer.volumes.errors import ExportWarning, UnevenSlicesError, VolumeError
 from tensorviewer.volumes.formats import table
-from tensorviewer.volumes.formats.format import Content, Format, WriteOptions
+from tensorviewer.volumes.formats.format import Content, Format, Geometry, WriteOptions
 from tensorviewer.volumes.loading import PathLike
 from tensorviewer.volumes.resampling import resampled
+from tensorviewer.volumes.straightening import is_straight, straightened
 from tensorviewer.volumes.volume import Volume
 
 Origin = Volume | Path | None
@@ -26,7 +28,18 @@ def check_export(volume: Volume, path: Path, options: WriteOptions, content: Con
     if not chosen.takes(content or Content.of(volume.data)):
         raise VolumeError(f"Cannot write {path}: {chosen.refusal}.")
     chosen.require("Writing")
-    if chosen.needs_resampling(volume) and not options.resample:
+    if options.syntax is not None and options.syntax not in chosen.syntaxes:
+        raise VolumeError(
+            f"There is no {chosen.name} syntax {options.syntax!r}. Choose from {', '.join(chosen.syntaxes)}."
+            if chosen.syntaxes
+            else f"Cannot write {path} with a syntax: that is a choice for DICOM, not for {chosen.name}."
+        )
+    if options.straighten and chosen.content is not Content.VOXELS and not is_straight(volume):
+        raise VolumeError(f"Cannot straighten {path}: that needs a format of plain voxels, such as NIfTI.")
+    if (
+        chosen.needs_resampling(straightened(volume) if options.straighten else volume)
+        and not options.resample
+    ):
         raise UnevenSlicesError(
             f"{chosen.name} holds only even slice steps, and these are uneven. Resample them with "
             "--resample, or export as DICOM."
@@ -34,12 +47,24 @@ def check_export(volume: Volume, path: Path, options: WriteOptions, content: Con
     _check_target(path, volume, options.overwrite, chosen, writer.is_export)
 
 
+def export_warnings(volume: Volume, path: Path, options: WriteOptions) -> list[str]:
+    """What a person should know of this export, as sentences. It reads no voxels and writes nothing."""
+    chosen, _ = table.writer_of(path)
+    found = chosen.warnings(straightened(volume) if options.straighten else volume)
+    if chosen.geometry is Geometry.NONE and not volume.geometry_assumed:
+        found.append(f"{chosen.name} holds no geometry, so the voxel size and the positions are lost.")
+    return found
+
+
+def _regridded(volume: Volume, chosen: Format, options: WriteOptions) -> Volume:
+    volume = straightened(volume) if options.straighten else volume
+    return resampled(volume) if chosen.needs_resampling(volume) else volume
+
+
 def export(volume: Volume, path: Path, options: WriteOptions, progress: Progress = silent) -> None:
     chosen, writer = table.writer_of(path)
     with staging.staged(path, lambda: check_export(volume, path, options)) as draft:
-        writer.write(
-            resampled(volume) if chosen.needs_resampling(volume) else volume, draft, options, progress
-        )
+        writer.write(_regridded(volume, chosen, options), draft, options, progress)
         progress(1.0)
 
 
@@ -49,13 +74,20 @@ def save(
     *,
     overwrite: bool = False,
     resample: bool = False,
+    straighten: bool = False,
+    syntax: str | None = None,
     progress: Progress = silent,
 ) -> None:
     """Write the format that the ending names; with no ending, a derived DICOM series in a new folder.
 
-    For a reconstruction, pass `volume.derive(result.model, derivation)`.
+    For a reconstruction, pass `volume.derive(result.model, derivation)`. `straighten` resamples tilted
+    slices onto a grid with right angles. `syntax` is DICOM's: "uncompressed", "jpeg-ls" or "jpeg-2000".
+    What the export loses is told by an `ExportWarning`.
     """
-    export(volume, Path(path), WriteOptions(overwrite=overwrite, resample=resample), progress)
+    options = WriteOptions(overwrite=overwrite, resample=resample, straighten=straighten, syntax=syntax)
+    export(volume, Path(path), options, progress)
+    for sentence in export_warnings(volume, Path(path), options):
+        warnings.warn(sentence, ExportWarning, stacklevel=2)
 
 
 def check_file(path: Path, *, source: Origin, overwrite: bool) -> None:
@@ -86,7 +118,11 @@ def _check_target(
     own: Format | None,
     is_export: staging.FolderTest | None = None,
 ) -> None:
-    paths = (source.path, source.protected_path) if isinstance(source, Volume) else (source,)
+    paths = (
+        (source.path, source.protected_path, *source.joined_paths)
+        if isinstance(source, Volume)
+        else (source,)
+    )
     sources = [each for each in paths if each is not None]
     # First as if with consent, so that nobody is advised to give it in vain.
     staging.check_target(path, sources, True, is_export)

@@ -7,12 +7,10 @@ import pytest
 from pydicom import Dataset, uid
 
 from tensorviewer import volumes
-from tensorviewer.progress import silent
 from tensorviewer.runs.run import Context
 from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.volumes.formats.dicom import writer
 from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
-from tensorviewer.volumes.formats.format import WriteOptions
 from tests.support import series
 from tests.support.series import headers, make, pixels, places, true_places, write
 
@@ -153,7 +151,7 @@ def test_a_file_manager_does_not_make_an_export_foreign(tmp_path):
 @pytest.mark.parametrize("syntax", SYNTAXES)
 def test_every_syntax_is_exact_for_other_readers_too(tmp_path, syntax, shape):
     data = np.random.default_rng(0).integers(-32768, 32768, shape).astype("f4")
-    writer.write(volumes.Volume(data, modality="CT"), tmp_path / "out", WriteOptions(), silent, syntax=syntax)
+    volumes.save(volumes.Volume(data, modality="CT"), tmp_path / "out", syntax=syntax)
     first = tmp_path / "out" / "slice_000001.dcm"
     assert pydicom.dcmread(first).file_meta.TransferSyntaxUID == SYNTAXES[syntax].uid
     assert b"SPIFF" not in first.read_bytes()
@@ -167,7 +165,9 @@ def test_every_syntax_is_exact_for_other_readers_too(tmp_path, syntax, shape):
 
 def test_an_unknown_syntax_is_refused_with_the_choices(tmp_path):
     with pytest.raises(volumes.VolumeError, match="jpeg-ls, jpeg-2000"):
-        writer.write(volumes.Volume(pixels()), tmp_path / "out", WriteOptions(), silent, syntax="png")
+        volumes.save(volumes.Volume(pixels()), tmp_path / "out", syntax="png")
+    with pytest.raises(volumes.VolumeError, match="a choice for DICOM, not for NIfTI"):
+        volumes.save(volumes.Volume(pixels()), tmp_path / "out.nii", syntax="jpeg-ls")
 
 
 @pytest.mark.parametrize(

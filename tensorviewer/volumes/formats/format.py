@@ -63,6 +63,8 @@ class WriteOptions:
 
     overwrite: bool = False
     resample: bool = False
+    straighten: bool = False  # shift tilted slices onto a grid with right angles
+    syntax: str | None = None  # a key of `dicom.syntaxes.SYNTAXES`
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ class Format:
     refusal: str = ""  # why it takes no other content
     keeps_identity: Callable[[Voxels], bool] = lambda _: False  # whether an export of these would
     requires: Requirement | None = None
+    syntaxes: tuple[str, ...] = ()  # what `WriteOptions.syntax` may be
+    warnings: Callable[[Volume], list[str]] = lambda _: []  # of what other tools will make of an export
 
     def match(self, path: Path) -> Match:
         return (

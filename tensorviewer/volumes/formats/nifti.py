@@ -117,6 +117,15 @@ def _read_ascending(outline: Volume, options: ReadOptions) -> Volume:
     return replace(volume, affine=affine)
 
 
+def warnings(volume: Volume) -> list[str]:
+    if geometry.has_right_angles(volume.affine):
+        return []
+    return [
+        "The slices are tilted, and ITK-based tools such as 3D Slicer and ITK-SNAP cannot open a tilted "
+        "NIfTI. Straighten them with --straighten, or export as DICOM."
+    ]
+
+
 def write(
     volume: Volume, path: Path, options: WriteOptions, progress: Progress, *, compressed: bool = False
 ) -> None:
@@ -131,8 +140,7 @@ def write(
     header.set_xyzt_units("mm")
     world = _FLIP_WORLD @ volume.affine @ _REVERSE_AXES
     lengths = np.linalg.norm(world[:3, :3], axis=0)
-    directions = world[:3, :3] / lengths
-    is_rigid = np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)
+    is_rigid = geometry.has_right_angles(world)
     header.set_sform(world, code="scanner")
     header.set_qform(
         world if is_rigid else None, code="scanner" if is_rigid else "unknown"

@@ -9,6 +9,7 @@ from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError
 from tensorviewer.volumes.formats import nifti, npy, npz, signatures, tiff, tvz, zarr_store
 from tensorviewer.volumes.formats.dicom import reader as dicom_reader
 from tensorviewer.volumes.formats.dicom import writer as dicom_writer
+from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
 from tensorviewer.volumes.formats.format import (
     Content,
     Format,
@@ -30,6 +31,7 @@ FORMATS = (
         writers=(Writer("", "DICOM series (a new folder)", dicom_writer.write, dicom_writer.is_export),),
         geometry=Geometry.EACH_SLICE,
         keeps_identity=lambda _: True,
+        syntaxes=tuple(SYNTAXES),
     ),
     Format(
         name="NIfTI",
@@ -40,6 +42,7 @@ FORMATS = (
             Writer(".nii", "NIfTI, not compressed (.nii)", nifti.write),
         ),
         geometry=Geometry.EVEN_STEPS,
+        warnings=nifti.warnings,
     ),
     Format(
         name="NumPy",

@@ -63,16 +63,13 @@ def is_export(folder: Path) -> bool:
         return IMPLEMENTATION_UID.encode() in file.read(1024)
 
 
-def write(
-    volume: Volume, folder: Path, options: WriteOptions, progress: Progress, *, syntax: str = DEFAULT
-) -> None:
-    """`syntax` is a key of `SYNTAXES`."""
-    if (chosen := SYNTAXES.get(syntax)) is None:
-        raise VolumeError(f"There is no DICOM syntax {syntax!r}. Choose from {', '.join(SYNTAXES)}.")
+def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progress) -> None:
+    chosen = SYNTAXES[options.syntax or DEFAULT]
     rows, columns = (geometry.unit(volume.affine[:3, axis]) for axis in (1, 2))
     if abs(rows @ columns) > 10 * geometry.DIRECTION_TOLERANCE:
         raise VolumeError(
-            "DICOM needs rows and columns at right angles, and these are sheared. Export as NIfTI."
+            "DICOM needs rows and columns at right angles, and these are sheared. Straighten them with "
+            "--straighten, or export as NIfTI."
         )
     if max(volume.shape[-2:]) > _LONGEST_SIDE:
         raise VolumeError(
