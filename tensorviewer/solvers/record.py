@@ -65,19 +65,17 @@ class Record:
         )
         self.history.append(step)
         self._iterations += state.ends_iteration
-        if self._best is None or self._is_no_worse(state, step):
+        if self._best is None or self._is_no_worse(step):
             self._best = state, step
         return step
 
-    def _is_no_worse(self, state: State, step: Step) -> bool:
+    def _is_no_worse(self, step: Step) -> bool:
         """Within rounding, the later state is the more converged."""
-        if state.squared_error is not None:
-            return step.rmse <= self.best.rmse
         return step.hs_norm >= self.best.hs_norm * (1 - 2 * self._problem.tensor.rounding)
 
     def _settle_on(self, state: State, step: Step) -> None:
         """Plain Newton steps can converge below a point that they passed. It is the limit that converged."""
-        if step.hs_norm < self.best.hs_norm * (1 - 2 * self._problem.tensor.rounding):
+        if not self._is_no_worse(step):
             self.notes.append(
                 f"It converged below a point that it had passed, with RMSE {self.best.rmse:.6g}."
             )

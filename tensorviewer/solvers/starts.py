@@ -70,7 +70,7 @@ def _automatic(tensor: Tensor, rank: Sequence[int]) -> Generator[State, None, Pr
     search, guess = _Search(Condensed(tensor, tensor, {})), None
     if small := condense(tensor, rank):
         within = _Search(small)
-        inner = yield from within.climb(small.truncation(rank))
+        inner = yield from within.climb(small.truncation(rank), backward=True)
         if max(map(inner.weakest, inner.reduced)) > _DECISIVE * (tensor.energy() - inner.energy()):
             inner = yield from within.climb(hosvd(small.core, rank))
         guess = small.lift(inner)
@@ -105,14 +105,18 @@ class _Search:
         self._small = small
         self.best: Projection | None = None
 
-    def climb(self, inner: Projection) -> Generator[State, None, Projection]:
-        """Alternate from `inner` until it stalls, and return the best so far."""
+    def climb(self, inner: Projection, *, backward: bool = False) -> Generator[State, None, Projection]:
+        """Alternate from `inner` until it stalls, and return the best so far.
+
+        Going `backward` first mends the bases that were found first. From the HOSVD the order must be
+        AMM's own, which decides the local maximum.
+        """
         tensor, to_beat = self._small.tensor, self.best.energy() if self.best else -1.0
         if inner.energy() > to_beat:
             yield self._small.state(inner)
         for _ in range(_MOST_SWEEPS):
             before = inner.energy()
-            for mode in reversed(inner.reduced):  # the basis that was found first knew least of the others
+            for mode in inner.reduced[:: -1 if backward else 1]:
                 inner.update(mode)
                 if inner.energy() > to_beat:
                     yield self._small.state(inner, mode)

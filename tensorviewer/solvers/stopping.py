@@ -31,8 +31,6 @@ class StoppingRule:
         gain, improvement = abs(after.hs_norm - before.hs_norm), abs(before.rmse - after.rmse)
         if gain <= after.hs_norm * problem.tensor.rounding / 4:
             return True  # the working precision can show no further gain
-        if after.rmse * math.sqrt(problem.count) <= after.input_hs_norm * problem.tensor.model_rounding:
-            return True  # nor can the model's own
         # From a random start the error hardly moves at first, while the HS norm multiplies.
         if self.criterion == "error":
             return improvement < self.tolerance * after.rmse and gain < self.tolerance * after.hs_norm

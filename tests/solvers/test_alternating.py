@@ -8,6 +8,8 @@ from tensorly.decomposition import tucker
 
 from tensorviewer import solvers
 from tensorviewer.solvers import kernels
+from tensorviewer.solvers.projection import Projection
+from tensorviewer.solvers.tensor import Tensor
 from tests.support.tensors import expand, low_rank, project, random_factors, rmse, unfold
 
 CASES = [((20, 17, 23), (4, 3, 5)), ((8, 9, 7, 6), (3, 2, 4, 2))]
@@ -97,6 +99,20 @@ def test_partial_products_are_shared(method, reads, monkeypatch):
         tensor, 3, method, random_factors(tensor.shape, (3, 3, 3)), max_iterations=4, tolerance=0
     )
     assert 0 < sizes.count(tensor.size) <= reads
+
+
+def test_a_narrow_product_is_preferred_and_a_fresh_mode_is_not_updated_again(monkeypatch):
+    tensor, modes, contract = np.random.default_rng(4).standard_normal((140, 141, 142)), [], kernels.contract
+    point = Projection(Tensor(tensor), random_factors(tensor.shape, (32, 64, 64)))
+    point.update(1)
+    monkeypatch.setattr(
+        kernels, "contract", lambda array, mode, *rest: modes.append(mode) or contract(array, mode, *rest)
+    )
+    point.update(1)
+    assert modes == []
+    point = Projection(Tensor(tensor), point.factors)
+    point.excluding(2)
+    assert modes == [0, 1]
 
 
 @pytest.mark.parametrize("rank", [(8, 12, 12), (40, 48, 48), (128, 20, 256), (1, 1, 1)])

@@ -34,7 +34,19 @@ def test_the_default_call_on_every_family(family, seed):
 
 
 def test_separate_objects_are_all_kept():
-    assert solvers.approximate(families.cubes([1000, 900, 800, 700]), 4).rmse < 1e-4
+    tensor, steps = families.cubes([1000, 900, 800, 700]), []
+    assert solvers.approximate(tensor, 4, callback=steps.append).rmse < 1e-4
+    assert_true_steps(steps, tensor)
+
+
+@pytest.mark.parametrize("seed", [22, 84])
+def test_where_local_maxima_differ_the_one_that_the_hosvd_leads_to_is_tried(seed):
+    rng = np.random.default_rng(seed)
+    tensor, rank = families.separate_objects(rng), rng.choice([3, 6, 12])
+    assert (
+        solvers.approximate(tensor, rank).rmse
+        <= 1.001 * solvers.approximate(tensor, rank, start="hosvd").rmse
+    )
 
 
 @pytest.mark.parametrize("side", [24, 132])

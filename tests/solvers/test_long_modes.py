@@ -37,3 +37,11 @@ def test_cancel_does_not_wait_for_a_long_decomposition(monkeypatch):
     with pytest.raises(solvers.Cancelled):
         solvers.approximate(low_rank((9, 10, 11), (3, 3, 3)), 3, progress=progress)
     may_end.set()
+
+
+def test_a_large_matrix_with_a_few_entries():
+    matrix = np.zeros((800, 900))
+    matrix[[0, 1, 20], [5, 0, 7]] = 3, 2, 1
+    model = solvers.approximate(matrix, 5, "hosvd").model
+    np.testing.assert_allclose(model, matrix, atol=1e-12)
+    np.testing.assert_allclose(model.factors[0].T @ model.factors[0], np.eye(5), atol=1e-12)

@@ -72,3 +72,11 @@ def test_a_mode_that_the_target_needs_whole_is_left_alone():
         result = solvers.approximate(tensor, rmse=0.02, method=method, max_iterations=0)
         np.testing.assert_array_equal(result.model.factors[0], np.eye(3))
         assert rmse(result.model.to_array(), tensor) <= 0.02
+
+
+def test_a_run_whose_start_meets_its_target_stops_sooner_by_default():
+    tensor = np.random.default_rng(0).standard_normal((12, 13, 14))
+    runs = [
+        solvers.approximate(tensor, rmse=0.9, start="random", tolerance=each) for each in (None, 1e-3, 1e-4)
+    ]
+    assert runs[0].iterations == runs[1].iterations < runs[2].iterations
