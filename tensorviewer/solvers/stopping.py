@@ -9,6 +9,7 @@ from tensorviewer.solvers.state import Problem
 
 CRITERIA = ("error", "fit", "change")
 _STILL_CLIMBING = 0.01
+_EXACT = 1e-5  # relative error
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class StoppingRule:
         gain, improvement = abs(after.hs_norm - before.hs_norm), abs(before.rmse - after.rmse)
         if gain <= after.hs_norm * problem.tensor.rounding / 4:
             return True  # the working precision can show no further gain
+        if before.rmse <= after.rmse <= _EXACT * after.input_hs_norm / math.sqrt(problem.count):
+            return True  # all that is left is rounding, which never settles
         # From a random start the error hardly moves at first, while the HS norm multiplies.
         if self.criterion == "error":
             return improvement < self.tolerance * after.rmse and gain < self.tolerance * after.hs_norm

@@ -145,6 +145,10 @@ def test_tiny_values_on_dask_and_in_the_spectrum():
     assert solvers.approximate(tiny, rmse=0.2e-200).rank == solvers.approximate(tensor, rmse=0.2).rank
 
 
+def test_rounding_alone_does_not_keep_a_run_going():
+    assert solvers.approximate(np.full((30, 2500, 30), 7, np.float32), (8, 8, 3)).iterations <= 3
+
+
 def test_chunks_of_length_zero():
     tensor = low_rank((9, 10, 11), (4, 4, 4), noise=0.1)
     lazy = da.from_array(tensor, ((0, 4, 0, 5), (10, 0), 11))
