@@ -113,8 +113,8 @@ def target(goal: float = 40) -> None:
     judge(f"speed-up for rmse={goal}", their_time / our_time, least=3)
 
 
-def mask(rank: Sequence[int] = (16, 32, 32), iterations: int = 10) -> None:
-    """Both begin with the mean in the hidden voxels. We stop on reaching the error that TensorLy ends at."""
+def mask(rank: Sequence[int] = (16, 32, 32)) -> None:
+    """Both begin with the mean in the hidden voxels. We stop at the error where TensorLy's defaults end."""
     data = volumes.load(scan("liver-crlm")).data
     body = np.array([body_mask(image, -500) for image in data])
     filled, weights = np.where(body, data, data[body].mean()), body.astype(np.float32)
@@ -125,7 +125,7 @@ def mask(rank: Sequence[int] = (16, 32, 32), iterations: int = 10) -> None:
 
     for init in ("random", "svd"):
         found, began = {}, time.perf_counter()
-        peer = tucker(filled, list(rank), mask=weights, init=init, n_iter_max=iterations, random_state=0)
+        peer = tucker(filled, list(rank), mask=weights, init=init, random_state=0)
         their_time, goal = time.perf_counter() - began, error(*peer)
 
         def solve(goal: float = goal, found: dict = found) -> None:
