@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             parsed = parse(sys.argv[1:] if arguments is None else arguments)
         finally:
             write_result("")  # --help is still in the buffer
-        parsed.command(parsed)
+        return parsed.command(parsed) or 0
     except TensorViewerError as error:
         return _fail(str(error))
     except MemoryError:
@@ -35,7 +35,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         return _fail(f"{error}.")
-    return 0
 
 
 def _fail(message: str, status: int = 1) -> int:

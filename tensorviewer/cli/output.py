@@ -4,10 +4,12 @@ import json
 import os
 import re
 import sys
-import time
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
+
+from tqdm import tqdm
 
 from tensorviewer.errors import TensorViewerError
 from tensorviewer.progress import Progress
@@ -65,6 +67,11 @@ def tell(text: str) -> None:
     _write_remark(f"{_CLEAR_LINE if sys.stderr.isatty() else ''}{_printable(text)}\n")
 
 
+def tell_notes(notes: Iterable[str], word: str = "Note") -> None:
+    for note in notes:
+        tell(f"{word}: {note}")
+
+
 def show_json(value: object) -> None:
     write_result(f"{json.dumps(value, indent=2)}\n")
 
@@ -76,18 +83,23 @@ def show_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress_line(label: str) -> Iterator[Progress]:
-    """A percentage that rewrites itself, on a terminal only."""
-    last = time.monotonic()
+def progress_line(label: str | Callable[[], str]) -> Iterator[Progress]:
+    """A bar with the time left, on a terminal only."""
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process leaves behind
+    with tqdm(
+        total=1.0,
+        bar_format="{desc} {percentage:3.0f}%|{bar}| {remaining} left",
+        disable=not sys.stderr.isatty(),
+        leave=False,
+        dynamic_ncols=True,
+        delay=0.1,
+        miniters=0,
+        smoothing=0,
+    ) as bar:
 
-    def progress(fraction: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > 0.1 and sys.stderr.isatty():
-            last = time.monotonic()
-            _write_remark(f"{_CLEAR_LINE}{label} {fraction:.0%}")
+        def progress(fraction: float) -> None:
+            bar.set_description_str(label() if callable(label) else label, refresh=False)
+            with suppress(OSError):
+                bar.update(min(max(fraction, 0), 1) - bar.n)
 
-    try:
         yield progress
-    finally:
-        if sys.stderr.isatty():
-            _write_remark(_CLEAR_LINE)

@@ -48,6 +48,16 @@ def test_info(run):
             "description": "Test series",
             "units": "HU",
             "notes": [],
+            "patient": "Phantom Test",
+            "patient_id": "ID-7731",
+            "study": "",
+            "study_uid": "1.2.3",
+            "date": "",
+            "series_number": None,
+            "series_uid": "1.2.3.4",
+            "kernel": "",
+            "folder": "",
+            "fourth_axis": None,
         }
     ]
     assert [(each["path"].endswith("README"), each["reason"]) for each in found["skipped"]] == [
