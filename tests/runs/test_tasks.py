@@ -13,7 +13,9 @@ from tensorviewer.runs.tasks.compress import Compress
 from tensorviewer.runs.tasks.denoise import Denoise
 from tensorviewer.runs.tasks.preview import Preview
 from tensorviewer.runs.tasks.take_file import TakeFile
+from tensorviewer.solvers import driver
 from tensorviewer.volumes.formats import tvz
+from tensorviewer.volumes.formats.format import Content
 from tests.support.series import make, write
 from tests.support.tensors import low_rank, rmse
 
@@ -125,3 +127,16 @@ def test_in_double_precision_newtons_residual_squares_and_that_of_amm_does_not(v
     assert newton.residuals[-1] < 1e-12 < amm.residuals[-1] < amm.residuals[0]
     assert len(amm.residuals) == 6
     assert Approximate(nbytes=900, double_precision=True).run(volume, Context()).nbytes <= 900
+
+
+@pytest.mark.parametrize("method", solvers.METHODS)
+def test_a_task_knows_the_form_of_its_result(method):
+    task = Approximate(method=method, rank=(1,), max_iterations=1)
+    volume = volumes.Volume(np.random.default_rng(0).random((4, 5, 6), np.float32))
+    assert task.content is Content.of(task.run(volume, Context()).voxels)
+
+
+def test_the_default_tolerance_is_the_solvers_own():
+    assert Approximate(rank=(2,)).tolerance == driver.TOLERANCE
+    assert Approximate(rmse=5).tolerance == driver.TARGET_TOLERANCE != driver.TOLERANCE
+    assert Approximate(rmse=5, tolerance=0).tolerance == 0
