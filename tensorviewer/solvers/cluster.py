@@ -2,10 +2,14 @@
 
 import asyncio
 import pickle
+import secrets
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import dask
 
@@ -21,12 +25,18 @@ _LOST = "The scheduler stopped, or the connection to it was lost. Once it is bac
 
 _reached_addresses: set[str] = set()
 _checked_schedulers: set[str] = set()
+_thread = threading.local()  # `is_worker` while it does an item of `spread`
+
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
 
 
 def compute(collections: Sequence[Any], progress: Progress, scheduler: str | None) -> Sequence[Any]:
     """Compute together, so that they share their reads."""
+    # A worker that handed its graphs to the cluster would wait for itself.
+    local = {"scheduler": "synchronous"} if getattr(_thread, "is_worker", False) else {}
     with _client(scheduler) as client:
-        if client is not None:
+        if client is not None and not local:
             return _on_cluster(client, collections, progress)
 
     def before_task(_key: object, _graph: object, state: dict[str, Any]) -> None:
@@ -34,8 +44,58 @@ def compute(collections: Sequence[Any], progress: Progress, scheduler: str | Non
         progress(done / (done + sum(len(state[stage]) for stage in ("ready", "waiting", "running"))))
 
     # Passed for this call alone: a registered callback would also see the window's slice reads.
-    results: Sequence[Any] = dask.compute(*collections, callbacks=[(None, None, before_task, None, None)])
+    callbacks = [(None, None, before_task, None, None)]
+    results: Sequence[Any] = dask.compute(*collections, callbacks=callbacks, **local)
     return results
+
+
+def _on_worker(work: Callable[[_Item], _Outcome], item: _Item) -> _Outcome:
+    _thread.is_worker = True
+    try:
+        return work(item)
+    finally:
+        _thread.is_worker = False
+
+
+def spread(
+    work: Callable[[_Item], _Outcome],
+    items: Sequence[_Item],
+    on_end: Callable[[_Item, _Outcome | str], object],
+    while_waiting: Callable[[], object],
+    scheduler: str,
+) -> None:
+    """Do each item on some worker. `on_end` gets the outcome, or the reason if workers keep dying of it.
+
+    Dask repeats an item whose worker is lost, so `work` must bear that. `while_waiting` may cancel.
+    """
+    from distributed import KilledWorker
+
+    waiting, running = deque(items), dict[Any, _Item]()
+    with _client(scheduler) as client:
+        try:
+            with _failures_explained(client):
+                _require_package(client)
+            last_worker_seen = time.monotonic()
+            while waiting or running:
+                with _failures_explained(client):
+                    # None is queued on a worker, where it would share the blame for that worker's death.
+                    threads = _threads(client)
+                    while waiting and len(running) < threads:
+                        task = partial(_on_worker, work, item := waiting.popleft())
+                        running[client.submit(task, key=f"batch-{secrets.token_hex(8)}")] = item
+                last_worker_seen = _last_seen(threads, last_worker_seen)
+                while_waiting()
+                if not (ended := [future for future in running if future.done()]):
+                    time.sleep(_POLL_SECONDS)
+                for future in ended:
+                    with _failures_explained(client):
+                        try:
+                            outcome = future.result()
+                        except KilledWorker:
+                            outcome = "Every worker that took it died; they may need more memory."
+                    on_end(running.pop(future), outcome)
+        finally:
+            _cancel(client, list(running))
 
 
 @contextmanager
@@ -84,17 +144,26 @@ def _on_cluster(client: Any, collections: Sequence[Any], progress: Progress) -> 
             progress(sum(future.done() for future in futures) / len(futures))
             time.sleep(_POLL_SECONDS)
             with _failures_explained(client):
-                if _has_workers(client):
-                    last_worker_seen = time.monotonic()
-            if time.monotonic() - last_worker_seen > _ABANDONED_SECONDS:
-                raise SolverError("The cluster has lost all its workers.")
+                threads = _threads(client)
+            last_worker_seen = _last_seen(threads, last_worker_seen)
         with _failures_explained(client):
             results: Sequence[Any] = client.gather(futures)
     finally:
-        if client.status == "running":
-            with suppress(Exception):  # the scheduler may go at any moment, and that is said elsewhere
-                client.cancel(futures)
+        _cancel(client, futures)
     return results
+
+
+def _last_seen(threads: int, before: float) -> float:
+    """When there was last a worker. It raises if that is too long ago."""
+    if not threads and time.monotonic() - before > _ABANDONED_SECONDS:
+        raise SolverError("The cluster has lost all its workers.")
+    return time.monotonic() if threads else before
+
+
+def _cancel(client: Any, futures: Sequence[Any]) -> None:
+    if client.status == "running":
+        with suppress(Exception):  # the scheduler may go at any moment, and that is said elsewhere
+            client.cancel(futures)
 
 
 def _require_package(client: Any) -> None:
@@ -138,12 +207,13 @@ def _failures_explained(client: Any) -> Iterator[None]:
         raise SolverError(message) from error
 
 
-def _has_workers(client: Any) -> bool:
-    return bool(client.sync(client.scheduler.ncores, callback_timeout=_ABANDONED_SECONDS))
+def _threads(client: Any) -> int:
+    """Of all workers together."""
+    return sum(client.sync(client.scheduler.ncores, callback_timeout=_ABANDONED_SECONDS).values())
 
 
 def _answers(client: Any) -> bool:
     try:
-        return client.status == "running" and _has_workers(client) is not None
+        return client.status == "running" and _threads(client) >= 0
     except (Exception, asyncio.CancelledError):
         return False
