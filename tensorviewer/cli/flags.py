@@ -10,6 +10,8 @@ from tensorviewer.runs import parsing
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import Content
 
+_ON_A_CLUSTER = "work on this Dask cluster; implies --lazy, except with --all, which spreads the scans"
+
 _Value = TypeVar("_Value")
 
 
@@ -77,5 +79,5 @@ def add_writing(parser: ArgumentParser) -> None:
     group.add_argument("--syntax", **one_of(syntaxes), help="for DICOM; all are lossless")
 
 
-def add_scheduler(parser: ArgumentParser, purpose: str = "work on this Dask cluster; implies --lazy") -> None:
+def add_scheduler(parser: ArgumentParser, purpose: str = _ON_A_CLUSTER) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help=purpose)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from tensorviewer.cli import files, flags, solving
+from tensorviewer.cli import batches, files, flags, solving
 from tensorviewer.cli.output import progress_line, show, show_json, tell, tell_notes
 from tensorviewer.runs import parsing, quality, reports
 from tensorviewer.runs.run import Context, Run
@@ -32,6 +32,7 @@ def add_flags(parser: ArgumentParser) -> None:
     solving.add_flags(parser)
     flags.add_reading(parser)
     flags.add_writing(parser)
+    batches.add_flags(parser)
 
 
 def _tell_step(so_far: Run) -> None:
@@ -59,6 +60,8 @@ def _show(result: Run, volume: Volume) -> None:
 
 def run(arguments: Namespace) -> int:
     (task,) = solving.race(arguments, [arguments.method], rmse=arguments.rmse, nbytes=arguments.size).tasks()
+    if batches.is_asked(arguments):
+        return batches.run(arguments, task)
     if arguments.out:
         files.check_ending(arguments)
     volume = files.load(arguments)

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from tensorviewer.archive import files as archive_files
-from tensorviewer.cli import files, flags
+from tensorviewer.cli import batches, files, flags
 from tensorviewer.cli.output import progress_line, show, show_json, tell_notes
 from tensorviewer.runs import parsing, reports
 from tensorviewer.runs.run import Context
@@ -27,7 +27,9 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     flags.add_overwrite(parser)
     flags.add_json(parser)
+    flags.add_scheduler(parser)
     flags.add_reading(parser)
+    batches.add_flags(parser, ".tvz")
 
 
 def run(arguments: Namespace) -> int:
@@ -37,6 +39,8 @@ def run(arguments: Namespace) -> int:
         max_error=arguments.max_error,
         keep_identity=arguments.keep_identity,
     )
+    if batches.is_asked(arguments):
+        return batches.run(arguments, task)
     volume = files.load(arguments)
     archive_files.check_target(arguments.out, volume.path, arguments.overwrite)
     files.check_out(volume, arguments, task.content)

@@ -3,7 +3,7 @@
 import math
 from argparse import ArgumentParser, Namespace
 
-from tensorviewer.cli import files, flags
+from tensorviewer.cli import batches, files, flags
 from tensorviewer.cli.output import progress_line, show, show_json, tell_notes
 from tensorviewer.runs import parsing, quality, reports
 from tensorviewer.runs.run import Context
@@ -31,6 +31,7 @@ def add_flags(parser: ArgumentParser) -> None:
     flags.add_scheduler(parser)
     flags.add_reading(parser)
     flags.add_writing(parser)
+    batches.add_flags(parser)
 
 
 def _rmse(truth: Volume, volume: Volume) -> float:
@@ -39,6 +40,8 @@ def _rmse(truth: Volume, volume: Volume) -> float:
 
 def run(arguments: Namespace) -> int:
     task = Denoise(strength=arguments.strength, deviation=arguments.deviation)
+    if batches.is_asked(arguments):
+        return batches.run(arguments, task)
     files.check_ending(arguments)
     volume, truth = files.load_with_truth(arguments)
     files.check_out(volume, arguments, task.content)
