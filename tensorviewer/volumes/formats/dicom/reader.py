@@ -12,6 +12,7 @@ from tensorviewer.volumes import limits
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.formats.dicom import files, stacks, tags, voxels
+from tensorviewer.volumes.formats.dicom.copies import without_copies
 from tensorviewer.volumes.formats.dicom.frames import Frame, read_frames
 from tensorviewer.volumes.listing import Listing
 
@@ -42,7 +43,7 @@ def find(path: Path, progress: Progress) -> Listing:
             skipped.append(outcome)
         else:
             frames += outcome
-    frames, copies = stacks.without_copies(frames)
+    frames, copies = without_copies(frames)
     captures = {frame for frame in frames if _is_screen_capture(frame) and frame.image.file != picked}
     if len(captures) < len(frames):
         skipped += [

@@ -11,8 +11,7 @@ import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.volumes import geometry
-from tensorviewer.volumes.entry import Skipped
-from tensorviewer.volumes.formats.dicom import clues, ordering, tags
+from tensorviewer.volumes.formats.dicom import ordering, tags
 from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.fourth_axis import FourthAxis
 
@@ -35,45 +34,7 @@ class Stack(NamedTuple):
         return len(self.times[0])
 
 
-def without_copies(frames: Iterable[Frame]) -> tuple[list[Frame], list[Skipped]]:
-    """Keep the first of each image. A UID alone decides nothing: anonymisers repeat them, and renew them."""
-    kept, skipped = [], {}
-    for alike in _grouped(frames, _place_and_time):
-        groups = [alike]
-        if len(alike) > 1:
-            groups = _grouped(alike, _instance)
-            if len(groups) > 1 and alike[0].position is not None:
-                pixels = {frame: _content(group[0]) for group in groups for frame in group}
-                groups = _grouped(alike, pixels.__getitem__)
-        for first, *copies in groups:
-            kept.append(first)
-            for copy in copies:
-                skipped[copy.image.file] = Skipped(str(copy.image.file), f"a copy of {first.image.file.name}")
-    return kept, list(skipped.values())
-
-
-def _place_and_time(frame: Frame) -> Hashable:
-    return (
-        frame.series[:-1],
-        frame.variant[1:],
-        frame.moment,
-        None if frame.position is None else frame.position.tobytes(),
-    )
-
-
-def _content(frame: Frame) -> Hashable:
-    """Blank images are alike in their pixels, whatever their phase or slice."""
-    labels = tuple(clue.read(frame) for clue in clues.CLUES if clue.kind is clues.Kind.LABEL)
-    return frame.image.digest, labels, _location(frame)
-
-
-def _instance(frame: Frame) -> Hashable:
-    """The same for one image in two encodings."""
-    uid = tags.text(frame.image.header, "SOPInstanceUID")
-    return uid if uid and frame.instance is not None else (uid, frame.image.digest)
-
-
-def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
+def grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[list[Frame]]:
     groups = defaultdict(list)
     for frame in frames:
         groups[key(frame)].append(frame)
@@ -82,7 +43,7 @@ def _grouped(frames: Iterable[Frame], key: Callable[[Frame], Hashable]) -> list[
 
 def stacks_of(frames: Iterable[Frame]) -> list[Stack]:
     stacks: list[Stack] = []
-    for series in _grouped(frames, lambda frame: frame.series):
+    for series in grouped(frames, lambda frame: frame.series):
         for parallel in _by_grid(series):
             if parallel[0].position is None:
                 stacks.append(_without_positions(parallel))
@@ -91,13 +52,13 @@ def stacks_of(frames: Iterable[Frame]) -> list[Stack]:
     return stacks
 
 
-def _location(frame: Frame) -> float | None:
+def location_of(frame: Frame) -> float | None:
     return tags.hint(frame.image.header, "SliceLocation")
 
 
 def locations_of(frames: list[Frame]) -> Array | None:
     """SliceLocation, if each frame has its own. It orders slices, but its origin and sign are unknown."""
-    locations = [_location(frame) for frame in frames]
+    locations = [location_of(frame) for frame in frames]
     if None in locations or len(frames) < 2:
         return None
     return np.array(locations) if np.diff(np.sort(np.array(locations))).min() > _LEAST_STEP_MM else None
@@ -142,7 +103,7 @@ class _Pile:
         }
         self.tolerance = _SAME_PLACE * min(frames[0].pixel_spacing or (1.0,))
         self.ascending = self.in_order(frames)
-        self.acquisitions = _grouped(self.ascending, lambda frame: frame.acquisition)
+        self.acquisitions = grouped(self.ascending, lambda frame: frame.acquisition)
 
     @cached_property
     def places(self) -> list[list[Frame]]:
@@ -191,7 +152,7 @@ def _by_variant(pile: _Pile) -> list[Stack]:
     if all(frame.image.is_ours for frame in pile.ascending):
         return []  # an export is one volume, whatever was joined in it
     for part in range(len(pile.ascending[0].variant)):
-        variants = _grouped(pile.ascending, partial(_variant, part))
+        variants = grouped(pile.ascending, partial(_variant, part))
         if min(map(len, variants)) > 1 and pile.any_overlap(variants):
             return [stack for variant in variants for stack in _split(variant)]
     return []
@@ -203,7 +164,7 @@ def stack_id(frame: Frame) -> str:
 
 def _by_stack_id(pile: _Pile) -> list[Stack]:
     """The stacks of Enhanced files are apart, unless they carry on evenly or each is a time point."""
-    named = _grouped(pile.ascending, stack_id)
+    named = grouped(pile.ascending, stack_id)
     if len(named) == 1 or min(map(len, named)) == 1:
         return []
     if pile.any_overlap(named):
@@ -220,7 +181,7 @@ def _as_misplaced_slices(pile: _Pile) -> list[Stack]:
     if len(frames) < 2 or np.ptp(np.array([frame.position for frame in frames]), axis=0).any():
         return []
     first = frames[0]
-    is_unplaced = not np.any(np.array(first.position)) or _location(first) is None
+    is_unplaced = not np.any(np.array(first.position)) or location_of(first) is None
     are_slices = is_unplaced and len(frames) > 2 and first.thickness and len({f.variant for f in frames}) == 1
     locations = locations_of(frames)
     are_apart = locations is not None and np.ptp(locations) > pile.tolerance
