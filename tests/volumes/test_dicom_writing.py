@@ -9,7 +9,6 @@ from pydicom import Dataset, uid
 from tensorviewer import volumes
 from tensorviewer.runs.run import Context
 from tensorviewer.runs.tasks.approximate import Approximate
-from tensorviewer.volumes.formats.dicom import writer
 from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
 from tests.support import series
 from tests.support.series import headers, make, pixels, places, true_places, write
@@ -142,9 +141,10 @@ def test_a_file_manager_does_not_make_an_export_foreign(tmp_path):
     volumes.save(volumes.Volume(pixels()), tmp_path / "out")
     for name in (".DS_Store", "Thumbs.db", "._slice_000001.dcm"):
         (tmp_path / "out" / name).write_bytes(b"\0")
-    assert writer.is_export(tmp_path / "out")
+    volumes.save(volumes.Volume(pixels()), tmp_path / "out", overwrite=True)
     (tmp_path / "out" / "notes.txt").write_text("mine")
-    assert not writer.is_export(tmp_path / "out")
+    with pytest.raises(volumes.VolumeError, match="holds other files"):
+        volumes.save(volumes.Volume(pixels()), tmp_path / "out", overwrite=True)
 
 
 @pytest.mark.parametrize("shape", [(2, 2, 3), (2, 70, 45)])
@@ -180,3 +180,12 @@ def test_an_enhanced_source_gives_valid_classic_images_with_its_facts(tmp_path, 
     written = headers(tmp_path / "out")[0]
     assert (written.ConvolutionKernel, written.KVP, written.SliceThickness) == ("B30f", 80, 3)
     assert validation_errors(tmp_path / "out" / "slice_000001.dcm") == set()
+
+
+@pytest.mark.parametrize("number", [1, 3, 99])
+def test_a_foreign_slice_under_one_of_our_names_is_never_deleted(tmp_path, number):
+    volume = volumes.Volume(pixels())
+    volumes.save(volume, tmp_path / "out")
+    write(tmp_path / "out", make()[:1], name=f"slice_{number:06d}.dcm")
+    with pytest.raises(volumes.VolumeError, match="holds other files"):
+        volumes.save(volume, tmp_path / "out", overwrite=True)

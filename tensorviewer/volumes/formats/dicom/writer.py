@@ -26,7 +26,6 @@ from tensorviewer.volumes.volume import Volume
 _LARGEST = 32767
 _LONGEST_SIDE = 65535
 _FILE_NAME = re.compile(r"slice_\d{6,}\.dcm")
-_FOLDER_DATA = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\._.*", re.IGNORECASE)  # left by file managers
 
 
 @dataclass(frozen=True)
@@ -54,13 +53,14 @@ class _Rescale:
 
 def is_export(folder: Path) -> bool:
     """Whether the folder holds a series that we wrote, and nothing else."""
-    files = [file for file in folder.iterdir() if not (_FOLDER_DATA.fullmatch(file.name) and file.is_file())]
-    if not files:
-        return True
-    if not all(_FILE_NAME.fullmatch(file.name) and file.is_file() for file in files):
+    return all(_is_our_slice(file) for file in folder.iterdir())
+
+
+def _is_our_slice(file: Path) -> bool:
+    if not (_FILE_NAME.fullmatch(file.name) and file.is_file()):
         return False
-    with files[0].open("rb") as file:
-        return IMPLEMENTATION_UID.encode() in file.read(1024)
+    with file.open("rb") as stream:
+        return IMPLEMENTATION_UID.encode() in stream.read(1024)
 
 
 def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progress) -> None:
