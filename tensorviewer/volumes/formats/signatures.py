@@ -1,9 +1,13 @@
 """Telling the files of a scan by their first bytes, since slices go by any name."""
 
+import gzip
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 _DICOM_PREAMBLE = 128
 _DICOM_FIRST_GROUPS = (b"\x02\x00", b"\x08\x00", b"\x00\x08")  # how a file without a preamble begins
+_GZIP = b"\x1f\x8b"
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -14,6 +18,9 @@ def _start(file: Path) -> bytes:
 
 def is_dicom(file: Path) -> bool:
     start = _start(file)
+    if start.startswith(_GZIP) and start[_DICOM_PREAMBLE:] != b"DICM":
+        with suppress(OSError, EOFError, zlib.error), gzip.open(file) as stream:
+            start = stream.read(_DICOM_PREAMBLE + 4)
     return start[_DICOM_PREAMBLE:] == b"DICM" or start.startswith(_DICOM_FIRST_GROUPS)
 
 

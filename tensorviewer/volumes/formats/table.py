@@ -24,7 +24,7 @@ from tensorviewer.volumes.formats.format import (
 FORMATS = (
     Format(
         name="DICOM",
-        endings=(".dcm", ".zip"),
+        endings=(".dcm", ".dcm.gz", ".zip"),
         recognise=lambda _: Match.MAYBE,  # its files have any name, and lie at any depth
         owns=signatures.is_dicom,
         read=dicom_reader.find,
