@@ -36,7 +36,7 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
     steps = tuple(
         Derivation(str(s["method"]), float(s["ratio"]), str(s["description"])) for s in fields["derivations"]
     )
-    notes = [f"Lossy: {step.description}." for step in steps if step.description]
+    notes = [step.note for step in steps if step.description]
     if fields["geometry_assumed"]:
         is_default = np.array_equal(affine[:, :3], geometry.ASSUMED_AFFINE[:, :3])
         notes.append(ASSUMED_NOTE if is_default else "The geometry is assumed, at least in part.")

@@ -19,16 +19,26 @@ from tensorviewer.volumes.provenance import Provenance, Tagged, TagRow
 from tensorviewer.volumes.series import Series
 
 _SLAB_VOXELS = 1 << 22
+DENOISED = "DENOISED"  # the method of a derivation
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
 
 
 @dataclass(frozen=True)
 class Derivation:
-    """One lossy step that a volume has been through."""
+    """One step that has changed a volume's values."""
 
     method: str
     ratio: float  # the size before, over the size after
     description: str
+
+    @property
+    def is_compression(self) -> bool:
+        """All are but denoising, which makes nothing smaller."""
+        return self.method != DENOISED
+
+    @property
+    def note(self) -> str:
+        return f"{'Lossy' if self.is_compression else 'Processed'}: {self.description}."
 
 
 @dataclass(frozen=True, eq=False)

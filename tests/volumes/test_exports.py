@@ -7,6 +7,7 @@ import pytest
 from tensorviewer import volumes
 from tensorviewer.volumes import saving
 from tensorviewer.volumes.formats import table
+from tests.support import series
 from tests.support.series import make, write
 
 
@@ -16,3 +17,20 @@ def test_a_gzipped_slice_is_never_replaced(tmp_path):
     with pytest.raises(volumes.VolumeError, match=r"belongs to a scan \(DICOM"):
         saving.save_file(b"picture", tmp_path / "slice.png", overwrite=True)
     assert ".dcm.gz" in table.file_endings()
+
+
+def test_denoising_is_derived_but_is_no_compression(tmp_path):
+    volume = volumes.load(write(tmp_path / "in", make()))
+    denoised = volume.derive(volume.data + 1, volumes.Derivation("DENOISED", 1.0, "denoised by patches"))
+    volumes.save(denoised, tmp_path / "out")
+    header = series.headers(tmp_path / "out")[0]
+    assert header.ImageType[0] == "DERIVED"
+    assert "denoised by patches" in header.DerivationDescription
+    assert not [each for each in header if each.keyword.startswith("Lossy")]
+
+    both = denoised.derive(volume.data, volumes.Derivation("LOW_RANK", 7.0, "rank 2"))
+    volumes.save(both, tmp_path / "both")
+    header = series.headers(tmp_path / "both")[0]
+    assert (header.LossyImageCompressionMethod, header.LossyImageCompressionRatio) == ("LOW_RANK", 7)
+    volumes.save(both, tmp_path / "both.zarr")
+    assert volumes.load(tmp_path / "both.zarr").notes == ("Processed: denoised by patches.", "Lossy: rank 2.")

@@ -129,10 +129,10 @@ def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
     }
     if volume.window:
         values |= {"WindowWidth": decimal(volume.window[0]), "WindowCenter": decimal(volume.window[1])}
-    if volume.derivations:
+    if lossy := [step for step in volume.derivations if step.is_compression]:
         values |= {
             "LossyImageCompression": "01",
-            "LossyImageCompressionRatio": [f"{step.ratio:.6g}" for step in volume.derivations],
-            "LossyImageCompressionMethod": [step.method for step in volume.derivations],
+            "LossyImageCompressionRatio": [f"{step.ratio:.6g}" for step in lossy],
+            "LossyImageCompressionMethod": [step.method for step in lossy],
         }
     return values
