@@ -28,6 +28,8 @@ PLAIN = (uid.ImplicitVRLittleEndian, uid.ExplicitVRBigEndian, uid.DeflatedExplic
 
 @pytest.mark.parametrize("syntax", [*PLAIN, uid.RLELossless, *ENCODERS], ids=lambda each: each.keyword)
 def test_every_lossless_syntax_gives_the_same_values(tmp_path, syntax):
+    if syntax == uid.HTJ2KLossless and not hasattr(imagecodecs, "htj2k_encode"):
+        pytest.skip("this imagecodecs cannot write HTJ2K")
     datasets = make()
     for each, image in zip(datasets, pixels(), strict=True):
         if syntax in ENCODERS:
