@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tensorviewer.progress import Progress, silent
@@ -64,6 +65,7 @@ def _regridded(volume: Volume, chosen: Format, options: WriteOptions) -> Volume:
 def export(volume: Volume, path: Path, options: WriteOptions, progress: Progress = silent) -> None:
     chosen, writer = table.writer_of(path)
     with staging.staged(path, lambda: check_export(volume, path, options)) as draft:
+        options = replace(options, straighten=options.straighten and not is_straight(volume))
         writer.write(_regridded(volume, chosen, options), draft, options, progress)
         progress(1.0)
 

@@ -34,3 +34,11 @@ def test_denoising_is_derived_but_is_no_compression(tmp_path):
     assert (header.LossyImageCompressionMethod, header.LossyImageCompressionRatio) == ("LOW_RANK", 7)
     volumes.save(both, tmp_path / "both.zarr")
     assert volumes.load(tmp_path / "both.zarr").notes == ("Processed: denoised by patches.", "Lossy: rank 2.")
+
+
+def test_a_straightened_series_has_no_tilt_left_to_correct(tmp_path):
+    tilted = make(direction=(0, 0.3, 1), GantryDetectorTilt=16.7, KVP=120)
+    volumes.save(volumes.load(write(tmp_path / "in", tilted)), tmp_path / "out", straighten=True)
+    headers = series.headers(tmp_path / "out")
+    assert {(each.GantryDetectorTilt, each.KVP, each.RescaleSlope) for each in headers} == {(0, 120, 1)}
+    assert len({tuple(each.ImagePositionPatient[:2]) for each in headers}) == 1

@@ -78,7 +78,7 @@ def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progres
     headers = SeriesHeaders(volume)
     # PET must have intercept 0, and by custom has a slope for each slice.
     is_pet = headers.sop_class == uid.PositronEmissionTomographyImageStorage
-    common = None if is_pet else _series_rescale(volume, portion(progress, 0, 0.2))
+    common = None if is_pet else _series_rescale(volume, options.straighten, portion(progress, 0, 0.2))
 
     def prepare(image: Array) -> tuple[Array, _Rescale, bytes | None]:
         if common is None:
@@ -93,6 +93,8 @@ def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progres
         progress(0.2 + 0.8 * index / total)
         header = headers.header(index)
         _set_pixels(header, stored, rescale, volume)
+        if options.straighten and "GantryDetectorTilt" in header:
+            header.GantryDetectorTilt = 0  # or some tools would correct it again
         if encoded is not None:
             header.file_meta.TransferSyntaxUID = chosen.uid
             header.add_new("PixelData", "OB", encapsulate([encoded]))
@@ -104,13 +106,14 @@ def _images(volume: Volume) -> Iterator[Array]:
         yield from volume.read(key)
 
 
-def _series_rescale(volume: Volume, progress: Progress) -> _Rescale:
+def _series_rescale(volume: Volume, is_interpolated: bool, progress: Progress) -> _Rescale:
     values = ValueRange.of(map(volume.read, volume.slab_keys(progress)))
     require_finite(np.array([values.lowest, values.highest]), "The volume")
     # An approximation of whole numbers goes back to whole numbers, which every viewer reads rightly.
     source = source_of(volume)
     was_whole = volume.units == "HU" or bool(source and source.whole)
-    is_rounded = bool(volume.derivations) and was_whole and values.highest - values.lowest > 100
+    is_computed = is_interpolated or bool(volume.derivations)
+    is_rounded = is_computed and was_whole and values.highest - values.lowest > 100
     return _Rescale.holding(values.lowest, values.highest, values.is_whole or is_rounded)
 
 
