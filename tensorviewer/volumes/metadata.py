@@ -27,6 +27,7 @@ def to_json(volume: Volume, *, keep_identity: bool = False) -> dict[str, Any]:
         "description": volume.description if keep_identity else "",
         "identity": dict(volume.identity) if keep_identity else {},
         **({"fourth_axis": asdict(volume.fourth_axis)} if volume.fourth_axis else {}),
+        **({"space": volume.space} if volume.space else {}),
     }
 
 
@@ -58,6 +59,7 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
         path=path,
         slice_positions=positions,
         fourth_axis=axis,
+        space=str(fields.get("space", "")),
     )
 
 

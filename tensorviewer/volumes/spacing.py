@@ -52,6 +52,7 @@ def with_spacing(volume: Volume, spacing: Spacing) -> Volume:
         affine=affine,
         slice_positions=None if volume.slice_positions is None else positions,
         notes=(*notes, note),
+        space="",
         # Its voxels no longer lie where those of the scanner's other series do.
         identity={key: value for key, value in volume.identity.items() if key != "FrameOfReferenceUID"},
     )

@@ -70,7 +70,11 @@ class Volume:
     # True where the file has no value, so that `data` holds a stand-in. A numpy or Dask array.
     missing: Voxels | None = field(default=None, repr=False)
     series: Series | None = field(default=None, repr=False)
-    joined_paths: tuple[Path, ...] = field(default=(), repr=False)  # the `protected_path` of each part
+    joined_paths: tuple[Path, ...] = field(
+        default=(), repr=False
+    )  # the files of its parts, if it has several
+    space: str = ""  # of the positions, if not the scanner's: "aligned", "talairach", "mni" or "template"
+    missing_estimated: bool = False  # `data` holds a reconstruction's values where the file had none
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (3, 4) or 0 in self.shape:
@@ -170,7 +174,9 @@ class Volume:
                 f"The voxels must have the volume's shape {self.shape}, not {tuple(data.shape)}."
             )
         steps = (*self.derivations, derivation) if derivation else self.derivations
-        return replace(self, data=data, derivations=steps, _source=None)
+        only_filters = derivation is not None and not derivation.is_compression
+        estimated = self.missing_estimated or (self.missing is not None and not only_filters)
+        return replace(self, data=data, derivations=steps, missing_estimated=estimated, _source=None)
 
     def crop(self, slices: slice, rows: slice, columns: slice) -> Volume:
         """A box of the volume, at every time, with each voxel where it was."""
