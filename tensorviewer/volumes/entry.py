@@ -6,12 +6,13 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
-from tensorviewer.volumes import limits
+from tensorviewer.volumes import limits, missing
 from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError, import_large
 from tensorviewer.volumes.source import Source
 from tensorviewer.volumes.volume import Volume
@@ -68,14 +69,28 @@ def _source_of(outline: Volume) -> Source:
 def read_volume(outline: Volume, options: ReadOptions) -> Volume:
     """Bring an outline's voxels into memory, or put Dask in front of them."""
     if stays_on_disk(outline, options.lazy):
-        return as_lazy(outline)
+        return _left_on_disk(outline, options.progress)
     data = np.empty(outline.shape, outline.data.dtype)
     chunks = _source_of(outline).chunks
     depth = chunks[-3] if chunks else None
     for key in outline.slab_keys(options.progress, depth):
         data[key] = outline.read(key)
-        require_finite(data[key], outline.path)
-    return replace(outline, data=data)
+    if not _source_of(outline).holds_floats:
+        return replace(outline, data=data)
+    return missing.marked_in_place(outline, data)
+
+
+def _left_on_disk(outline: Volume, progress: Progress) -> Volume:
+    source, stand_in = _source_of(outline), missing.stand_in(outline)
+    if not source.holds_floats or (found := missing.search(source, progress)) is False:
+        return as_lazy(outline)
+    volume = as_lazy(replace(outline, data=missing.Filled(source, stand_in)))
+    if not found:  # a mask would slow every run, and most such files need none
+        note = f"A sample of the voxels has no NaN. Any elsewhere are read as {stand_in:g}, and not left out."
+        return replace(volume, notes=(*volume.notes, note))
+    marks = _chunked(missing.Marks(source), source.dtype)
+    note = f"Some voxels are missing (NaN or infinite), and shown as {stand_in:g}."
+    return replace(volume, missing=marks, notes=(*volume.notes, note))
 
 
 def require_finite(voxels: Array, name: object) -> None:
@@ -97,23 +112,26 @@ def stays_on_disk(outline: Volume, lazy: bool | None) -> bool:
 
 
 def as_lazy(outline: Volume) -> Volume:
-    dask_array, source = import_large("dask.array", "Leaving a volume on disk"), _source_of(outline)
+    source = _source_of(outline)
+    note = "The volume stays on disk and is read as needed."
+    return replace(outline, data=_chunked(source, source.dtype), notes=(*outline.notes, note), _source=source)
+
+
+def _chunked(source: Source, dtype: np.dtype[Any]) -> Any:
+    """In the chunks that voxels of `dtype` get, so that marks and voxels are cut alike."""
+    dask_array = import_large("dask.array", "Leaving a volume on disk")
     if source.chunks:
-        chunks = dask_array.core.normalize_chunks(
-            "auto", source.shape, _CHUNK_BYTES, source.dtype, source.chunks
-        )
+        chunks = dask_array.core.normalize_chunks("auto", source.shape, _CHUNK_BYTES, dtype, source.chunks)
     else:
         *times, _, rows, columns = source.shape
         chunks = (
             *[1] * len(times),
-            max(1, _CHUNK_BYTES // (rows * columns * source.dtype.itemsize)),
+            max(1, _CHUNK_BYTES // (rows * columns * dtype.itemsize)),
             rows,
             columns,
         )
     meta = np.empty((0,) * source.ndim, source.dtype)
-    data = dask_array.from_array(source, chunks, name=False, fancy=False, meta=meta, inline_array=False)
-    note = "The volume stays on disk and is read as needed."
-    return replace(outline, data=data, notes=(*outline.notes, note), _source=source)
+    return dask_array.from_array(source, chunks, name=False, fancy=False, meta=meta, inline_array=False)
 
 
 @dataclass(frozen=True)
@@ -124,7 +142,8 @@ class Entry:
     read: Callable[[Volume, ReadOptions], Volume] = field(default=read_volume, repr=False)
 
     def middle_slice(self) -> Array:
-        return self.outline.read(tuple(n // 2 for n in self.outline.shape[:-2]))
+        image = self.outline.read(tuple(n // 2 for n in self.outline.shape[:-2]))
+        return missing.filled(image, missing.stand_in(self.outline))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tensorviewer.volumes import geometry
+from tensorviewer.volumes import geometry, missing
 from tensorviewer.volumes.entry import Source
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.volume import Volume
@@ -36,9 +36,11 @@ def resampled(volume: Volume) -> Volume:
     offsets = volume.slice_offsets
     count = min(math.floor(offsets[-1] / np.diff(offsets).min() + 0.5) + 1, _MOST_GROWTH * len(offsets))
     affine = geometry.fitted(volume.affine, np.linspace(volume.positions[0], volume.positions[-1], count))
+    marks = None if volume.missing is None else _Resampled(missing.marks_as_volume(volume), count)
     return replace(
         volume,
         data=_Resampled(volume, count),
+        missing=None if marks is None else missing.Touched(marks),
         affine=affine,
         slice_positions=None,
         provenance=None,

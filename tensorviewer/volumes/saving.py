@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tensorviewer.progress import Progress, silent
-from tensorviewer.volumes import sameness, staging
+from tensorviewer.volumes import missing, sameness, staging
 from tensorviewer.volumes.errors import ExportWarning, UnevenSlicesError, VolumeError
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import Content, Format, Geometry, WriteOptions
@@ -54,19 +54,29 @@ def export_warnings(volume: Volume, path: Path, options: WriteOptions) -> list[s
     found = chosen.warnings(straightened(volume) if options.straighten else volume)
     if chosen.geometry is Geometry.NONE and not volume.geometry_assumed:
         found.append(f"{chosen.name} holds no geometry, so the voxel size and the positions are lost.")
+    if volume.fourth_axis and not chosen.holds_fourth_axis:
+        found.append(f"{chosen.name} does not keep what the fourth axis stands for ({volume.fourth_axis}).")
+    if missing.lacks_values(volume) and chosen.content is not Content.COMPRESSED:  # a .tvz has marks
+        if volume.missing_estimated or chosen.content is Content.TUCKER_MODEL:
+            found.append("Missing voxels get the values of the reconstruction, and are no longer marked.")
+        elif not chosen.holds_nan:
+            found.append(
+                f"Missing voxels are written as {missing.stand_in(volume):g}, and are no longer marked."
+            )
     return found
 
 
-def _regridded(volume: Volume, chosen: Format, options: WriteOptions) -> Volume:
+def _as_written(volume: Volume, chosen: Format, options: WriteOptions) -> Volume:
     volume = straightened(volume) if options.straighten else volume
-    return resampled(volume) if chosen.needs_resampling(volume) else volume
+    volume = resampled(volume) if chosen.needs_resampling(volume) else volume
+    return missing.with_nan(volume) if chosen.holds_nan and chosen.content is Content.VOXELS else volume
 
 
 def export(volume: Volume, path: Path, options: WriteOptions, progress: Progress = silent) -> None:
     chosen, writer = table.writer_of(path)
     with staging.staged(path, lambda: check_export(volume, path, options)) as draft:
         options = replace(options, straighten=options.straighten and not is_straight(volume))
-        writer.write(_regridded(volume, chosen, options), draft, options, progress)
+        writer.write(_as_written(volume, chosen, options), draft, options, progress)
         progress(1.0)
 
 

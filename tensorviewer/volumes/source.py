@@ -9,12 +9,18 @@ from tensorviewer.volumes import limits
 from tensorviewer.volumes.errors import VolumeError, reading
 
 
+def float_type(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The narrowest that holds the values: float32 holds only 24 bits exactly."""
+    return np.dtype(np.float64 if stored.itemsize > (4 if stored.kind == "f" else 2) else np.float32)
+
+
 class Source:
     """Voxels in a file, read on demand. It can be pickled, so that a Dask worker can read them too."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     chunks: tuple[int, ...] | None = None  # boxes that the file can read without waste
+    holds_floats = True  # and so may hold NaN
 
     def __init__(self, name: object, shape: tuple[int, ...], stored: np.dtype[Any]) -> None:
         if stored.kind not in "biuf":
@@ -24,9 +30,7 @@ class Source:
         limits.require_slices(shape, name)
         self.name, self._is_flat = name, len(shape) == 2
         self.shape = (1, *shape) if self._is_flat else tuple(shape)
-        self.dtype = np.dtype(np.float64 if stored.kind == "f" and stored.itemsize > 4 else np.float32)
-        if stored.kind in "iu" and stored.itemsize > 2:  # float32 holds only 24 bits exactly
-            self.dtype = np.dtype(np.float64)
+        self.dtype, self.holds_floats = float_type(stored), stored.kind == "f"
 
     @property
     def ndim(self) -> int:
@@ -50,3 +54,11 @@ class Source:
         with reading(self.name):
             box = np.asarray(self._read(spans[self._is_flat :]), self.dtype).reshape([*map(len, kept)])
         return np.flip(box, tuple(axis for axis, each in enumerate(kept) if each.step < 0)).reshape(shape)
+
+
+class Through(Source):
+    """Voxels that are made from others of the same shape."""
+
+    def __init__(self, inner: Source) -> None:
+        super().__init__(inner.name, inner.shape, inner.dtype)
+        self.inner, self.chunks, self.holds_floats = inner, inner.chunks, inner.holds_floats

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.volumes import geometry
+from tensorviewer.volumes import geometry, missing
 from tensorviewer.volumes.entry import Source
 from tensorviewer.volumes.volume import Volume
 
 _ROUNDING = 1e-3  # of a pixel
-_AIR = -1000.0
 
 
 def is_straight(volume: Volume) -> bool:
@@ -38,7 +37,7 @@ class _Straightened(Source):
         inside = ndimage.affine_transform(
             np.ones(image.shape, np.uint8), order=0, mode="grid-constant", **place
         )
-        return np.where(inside, shifted, _AIR if self._volume.units == "HU" else 0)
+        return np.where(inside, shifted, missing.stand_in(self._volume))
 
 
 def straightened(volume: Volume) -> Volume:
@@ -58,11 +57,13 @@ def straightened(volume: Volume) -> Volume:
     affine = np.eye(4)
     affine[:3, :3] = np.column_stack([(volume.affine[:3, 0] @ normal) * normal, new])
     to_old = np.linalg.inv(to_new @ old)
+    grid = (highest - lowest + 1, to_old, (lowest - starts) @ to_old.T)
+    marks = None if volume.missing is None else _Straightened(missing.marks_as_volume(volume), *grid)
     return replace(
         volume,
-        data=_Straightened(volume, highest - lowest + 1, to_old, (lowest - starts) @ to_old.T),
+        data=_Straightened(volume, *grid),
         affine=geometry.fitted(affine, positions),
         slice_positions=positions,
-        missing=None,
+        missing=None if marks is None else missing.Touched(marks),
         _source=None,
     )

@@ -103,7 +103,7 @@ def test_only_dicom_carries_identity(tmp_path, ending):
     [
         (np.ones(5), "2, 3 or 4 axes"),
         (np.ones((2, 2, 2), complex), "real numbers"),
-        (np.full((2, 2, 2), np.nan), "NaN"),
+        (np.full((2, 2, 2), np.nan), "every voxel is NaN"),
         (np.ones((2, 0, 2)), "empty"),
         (np.array([[{}]], object), "objects"),
     ],

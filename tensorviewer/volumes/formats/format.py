@@ -94,6 +94,8 @@ class Format:
     read: Reader
     writers: tuple[Writer, ...] = ()
     geometry: Geometry = Geometry.NONE
+    holds_nan: bool = True  # so that missing voxels stay missing
+    holds_fourth_axis: bool = True  # its name and values
     content: Content = Content.VOXELS
     refusal: str = ""  # why it takes no other content
     keeps_identity: Callable[[Voxels], bool] = lambda _: False  # whether an export of these would

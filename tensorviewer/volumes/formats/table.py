@@ -31,6 +31,7 @@ FORMATS = (
         writers=(Writer("", "DICOM series (a new folder)", dicom_writer.write, dicom_writer.is_export),),
         geometry=Geometry.EACH_SLICE,
         keeps_identity=lambda _: True,
+        holds_nan=False,
         syntaxes=tuple(SYNTAXES),
     ),
     Format(
@@ -49,6 +50,7 @@ FORMATS = (
         endings=(".npy",),
         read=one_volume(npy.describe),
         writers=(Writer(".npy", "NumPy array (.npy)", npy.write),),
+        holds_fourth_axis=False,
     ),
     Format(
         name="Tucker model",
