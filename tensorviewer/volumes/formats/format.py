@@ -20,11 +20,18 @@ Reader = Callable[[Path, Progress], Listing]
 
 def one_volume(describe: Callable[[Path], Entry]) -> Reader:
     """The reader of a format that holds exactly one volume."""
+    return volumes_in(lambda path: [describe(path)])
+
+
+def volumes_in(describe: Callable[[Path], list[Entry]]) -> Reader:
+    """The reader of a format whose file may hold several, among which a person must then choose."""
 
     def read(path: Path, _: Progress) -> Listing:
-        entry = describe(path)
         # Absolute, so that the source is still known after a change of folder.
-        return Listing(path, [replace(entry, outline=replace(entry.outline, path=path.absolute()))], [])
+        entries = [
+            replace(each, outline=replace(each.outline, path=path.absolute())) for each in describe(path)
+        ]
+        return Listing(path, entries, [], 0 if len(entries) == 1 else None)
 
     return read
 

@@ -1,0 +1,52 @@
+"""Slices in ascending order along their normal, as DICOM's are, with every voxel staying in place."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tensorviewer.volumes import geometry
+from tensorviewer.volumes.entry import Entry, ReadOptions
+from tensorviewer.volumes.source import Source, Through
+from tensorviewer.volumes.volume import Volume
+
+
+class _Backwards(Through):
+    def _read(self, spans: tuple[slice, ...]) -> Any:
+        kept = range(self.shape[-3])[::-1][spans[-3]][::-1]
+        mirrored = slice(kept.start, kept[-1] + 1, kept.step)
+        return np.flip(self.inner[(*spans[:-3], mirrored, *spans[-2:])], -3)
+
+
+def reversed_affine(volume: Volume) -> Any:
+    affine = volume.affine.copy()
+    affine[:3, 3], affine[:3, 0] = volume.positions[-1], -affine[:3, 0]
+    return affine
+
+
+def ascending(entry: Entry) -> Entry:
+    stored = entry.outline
+    if stored.affine[:3, 0] @ geometry.normal(stored.affine) > 0:
+        return entry
+    assert isinstance(stored.data, Source)
+    outline = replace(stored, data=_Backwards(stored.data), affine=reversed_affine(stored))
+    return Entry(outline, partial(_read, entry.read))
+
+
+def _read(read: Callable[[Volume, ReadOptions], Volume], outline: Volume, options: ReadOptions) -> Volume:
+    """In the order of the file, since a packed one cannot be read backwards."""
+    assert isinstance(outline.data, _Backwards)
+    volume = read(replace(outline, data=outline.data.inner), options)
+    if volume.is_lazy:
+        assert isinstance(volume._source, Source)
+        backwards = (*[slice(None)] * (len(volume.shape) - 3), slice(None, None, -1))
+        marks = None if volume.missing is None else volume.missing[backwards]
+        return replace(volume, data=volume.data[backwards], missing=marks, _source=_Backwards(volume._source))
+    for voxels in (volume.data, volume.missing):
+        if voxels is not None:
+            slices = np.moveaxis(np.asarray(voxels), -3, 0)
+            for at in range(len(slices) // 2):  # in place, as a copy may not fit
+                slices[[at, -1 - at]] = slices[[-1 - at, at]]
+    return volume
