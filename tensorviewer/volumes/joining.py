@@ -35,6 +35,8 @@ def _obstacle(chosen: Volume, other: Volume) -> str:
     shift = (
         np.linalg.norm(other.positions - chosen.positions, axis=1).max() + np.linalg.norm(sides, axis=0).sum()
     )
+    if other.space != chosen.space:
+        return "space"
     is_apart = shift > _SAME_PLACE * min(chosen.spacing) or other.geometry_assumed != chosen.geometry_assumed
     return "place" if is_apart else ""
 
@@ -79,7 +81,9 @@ def joined(entries: Sequence[Entry], chosen: int) -> Entry:
         notes=(*notes, *_notes_of(parts)),
         derivations=max((each.derivations for each in parts), key=len),
         provenance=first.joined(others) if isinstance(first, Tagged) else None,
-        joined_paths=tuple(path.absolute() for each in parts if (path := each.protected_path)),
+        joined_paths=tuple(
+            path.absolute() for each in parts for path in (each.protected_path, *each.joined_paths) if path
+        ),
         _source=None,
     )
     return Entry(outline, partial(_read, [entries[at] for at in indices], tuple(notes)))

@@ -26,6 +26,21 @@ def reversed_affine(volume: Volume) -> Any:
     return affine
 
 
+class _AsSource(Source):
+    def __init__(self, volume: Volume) -> None:
+        super().__init__(volume.path, volume.shape, np.dtype(volume.data.dtype))
+        self._volume = volume
+
+    def _read(self, spans: tuple[slice, ...]) -> Any:
+        return self._volume.read(spans)
+
+
+def backwards(volume: Volume) -> Volume:
+    """For a writer: a volume with even steps, with its slices in the other order."""
+    data, affine = _Backwards(_AsSource(volume)), reversed_affine(volume)
+    return replace(volume, data=data, affine=affine, slice_positions=None, missing=None, _source=None)
+
+
 def ascending(entry: Entry) -> Entry:
     stored = entry.outline
     if stored.affine[:3, 0] @ geometry.normal(stored.affine) > 0:
@@ -41,9 +56,9 @@ def _read(read: Callable[[Volume, ReadOptions], Volume], outline: Volume, option
     volume = read(replace(outline, data=outline.data.inner), options)
     if volume.is_lazy:
         assert isinstance(volume._source, Source)
-        backwards = (*[slice(None)] * (len(volume.shape) - 3), slice(None, None, -1))
-        marks = None if volume.missing is None else volume.missing[backwards]
-        return replace(volume, data=volume.data[backwards], missing=marks, _source=_Backwards(volume._source))
+        key = (*[slice(None)] * (len(volume.shape) - 3), slice(None, None, -1))
+        marks = None if volume.missing is None else volume.missing[key]
+        return replace(volume, data=volume.data[key], missing=marks, _source=_Backwards(volume._source))
     for voxels in (volume.data, volume.missing):
         if voxels is not None:
             slices = np.moveaxis(np.asarray(voxels), -3, 0)

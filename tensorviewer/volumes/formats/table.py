@@ -18,6 +18,7 @@ from tensorviewer.volumes.formats.format import (
     Requirement,
     Writer,
     one_volume,
+    volumes_in,
 )
 
 # Formats that are equally sure of a path are tried in this order.
@@ -36,8 +37,10 @@ FORMATS = (
     ),
     Format(
         name="NIfTI",
-        endings=(".nii", ".nii.gz"),
-        read=one_volume(nifti.describe),
+        endings=(".nii", ".nii.gz", ".hdr", ".hdr.gz"),
+        recognise=nifti.recognise,
+        owns=nifti.is_image_of_pair,
+        read=volumes_in(nifti.describe),
         writers=(
             Writer(".nii.gz", "NIfTI (.nii.gz)", partial(nifti.write, compressed=True)),
             Writer(".nii", "NIfTI, not compressed (.nii)", nifti.write),
