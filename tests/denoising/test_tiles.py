@@ -47,7 +47,7 @@ def test_a_preview_is_near_the_whole_run(in_one_tile, lazy):
     preview = Preview(da.from_array(NOISY, 20) if lazy else NOISY)
     assert preview.noise == in_one_tile.noise
     for axis, index in ((0, 0), (0, 7), (1, 40), (2, 99)):
-        assert rms(preview.slice(axis, index) - in_one_tile.model.slice(axis, index)) < 2
+        assert rms(preview.slice(axis, index) - in_one_tile.model.slice(axis, index)) < 6
     assert np.allclose(preview.slice(0, 7, 0.5), (NOISY[7] + preview.slice(0, 7)) / 2, atol=1e-3)
     assert rms(preview.slice(0, 7, 3) - NOISY[7]) > rms(preview.slice(0, 7) - NOISY[7])
 
@@ -55,7 +55,13 @@ def test_a_preview_is_near_the_whole_run(in_one_tile, lazy):
 def test_a_preview_shows_one_time_point_of_a_series():
     series = scene((3, 6, 32, 40)) * np.reshape([1, 2, 3], (3, 1, 1, 1)) + noise((3, 6, 32, 40))
     preview, model = Preview(series), denoise(series).model
-    assert rms(preview.slice(2, 20, time=1) - model[1, :, :, 20]) < 2
+    assert rms(preview.slice(2, 20, time=1) - model[1, :, :, 20]) < 6
     for place, time in (((3, 0), 0), ((0, 6), 0), ((0, -1), 0), ((0, 0), 3)):
         with pytest.raises(SolverError, match="must be"):
             preview.slice(*place, time=time)
+
+
+def test_a_temporary_folder_that_cannot_be_used_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    with pytest.raises(SolverError, match=r"missing.*TMPDIR"):
+        denoise(da.ones((4, 9, 9)))

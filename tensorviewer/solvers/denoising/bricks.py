@@ -13,18 +13,21 @@ from functools import cache, cached_property, reduce
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
+from tensorviewer.solvers.denoising.source import Box
 from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array
 
+SPARSEST = 13  # the largest step at which every voxel still lies in a brick
 _MIRRORED = 3  # rows and columns added at each side, so that those at the edge lie in several bricks
 _SHIFT = 3  # of each row's bricks against the last row's
 _BATCH_ENTRIES = 1 << 21
 _KAISER_BETA = 2.0
+_TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """One brick of `shape` for every `step` voxels. No step may be a multiple of 3, or above 13."""
+    """One brick of `shape` for every `step` voxels. The step must not be a multiple of `_SHIFT`."""
 
     shape: tuple[int, ...]
     step: int
@@ -46,26 +49,31 @@ def _taper(length: int) -> Array:
 
 
 class Bricks:
-    """The bricks of a box. They lie where those of the whole volume do, given the box's `origin` in it.
+    """The bricks of a box, which lie where those of the whole volume do.
 
-    The box may have more axes than the lattice: it is then a stack of separate boxes.
+    The volume may have more axes than the lattice: it is then a stack of separate ones.
     """
 
-    def __init__(self, lattice: Lattice, shape: Sequence[int], origin: Sequence[int]) -> None:
+    def __init__(self, lattice: Lattice, box: Box, volume: Sequence[int]) -> None:
         self._step = step = lattice.step
-        self._brick = (1,) * (len(shape) - len(lattice.shape)) + lattice.shape
-        self._margins = [0] * (len(shape) - 2) + [_MIRRORED] * 2
-        self._shape = [n + 2 * margin for n, margin in zip(shape, self._margins, strict=True)]
+        self._brick = (1,) * (len(box) - len(lattice.shape)) + lattice.shape
+        self._margins = np.zeros((len(box), 2), int)
+        for axis in (-2, -1):
+            self._margins[axis] = (
+                _MIRRORED * (box[axis].start == 0),
+                _MIRRORED * (box[axis].stop == volume[axis]),
+            )
+        self._origin = [span.start for span in box] - self._margins[:, 0]
+        self._shape = ([span.stop for span in box] + self._margins[:, 1] - self._origin).tolist()
         strides, length = [], 1
         for power, n in enumerate(reversed(self._shape)):
             strides.append(length + (_SHIFT**power - length) % step)
             length = strides[-1] * n
         self._strides = np.array(strides[::-1])
-        self._first = int(np.dot(origin, self._strides[-len(origin) :])) % step
+        self._first = int(self._origin @ self._strides) % step
         self._length = (length // step + 2) * step
-        offsets = self._strides @ np.indices(self._brick).reshape(len(shape), -1)
+        offsets = self._strides @ np.indices(self._brick).reshape(len(box), -1)
         self._runs, self._phases = np.divmod(offsets, step)
-        self._centre = int(self._strides @ (np.array(self._brick) // 2))
 
         inside = np.zeros(self._length, bool)
         starts = (slice(n - k + 1) for n, k in zip(self._shape, self._brick, strict=True))
@@ -76,18 +84,13 @@ class Bricks:
     def _box(self, flat: Array) -> Array:
         return as_strided(flat[self._first :], self._shape, self._strides * flat.itemsize)
 
-    def _flat(self, box: Array) -> Array:
-        flat = np.zeros(self._length, np.float32)
-        self._box(flat)[...] = np.pad(box, [(margin, margin) for margin in self._margins], "symmetric")
-        return flat
-
     def filtered(self, work: Callable[[slice, Array], tuple[Array, Array]], pace: Pace) -> Array:
         """The weighted mean, at each voxel, of the bricks that `work` returns.
 
         It is given a run of bricks, and a mask of those that lie in the box rather than wrap around it. It
         returns their columns, multiplied by their weights and by the lattice's window, and the weights.
         """
-        size = _BATCH_ENTRIES // len(self._runs)
+        size = _BATCH_ENTRIES // len(self._runs) // 32 * 32 + 16  # rows a power of two apart defeat the cache
         batches = [slice(at, min(at + size, self._count)) for at in range(0, self._count, size)]
         batches = [batch for batch in batches if self._inside[batch].any()]
         sums = np.zeros((self._step, self._length // self._step), np.float32)
@@ -98,8 +101,9 @@ class Bricks:
             for (phase, run), entries in zip(places, columns, strict=True):
                 sums[phase, run + batch.start : run + batch.stop] += entries
             weights[:: self._step][batch] = batch_weights
-        inner = tuple(slice(margin, n - margin) for margin, n in zip(self._margins, self._shape, strict=True))
-        return self._box(sums.T.ravel())[inner] / self._box(self._spread(weights))[inner]
+        inner = tuple(slice(low, n - high) for (low, high), n in zip(self._margins, self._shape, strict=True))
+        # A voxel in a corner, where the box was cut out of the volume, may lie in no brick.
+        return self._box(sums.T.ravel())[inner] / np.maximum(self._box(self._spread(weights))[inner], _TINY)
 
     def _spread(self, weights: Array) -> Array:
         """The sum of the windows at each voxel, from the weights at the bricks' first voxels."""
@@ -112,11 +116,19 @@ class Bricks:
 
     def arrange(self, box: Array) -> Array:
         """The box in the form that `cut` takes."""
-        return np.ascontiguousarray(self._flat(box).reshape(-1, self._step).T)
+        flat = np.zeros(self._length, np.float32)
+        self._box(flat)[...] = np.pad(box, self._margins, "symmetric")
+        return np.ascontiguousarray(flat.reshape(-1, self._step).T)
 
-    def at_centres(self, box: Array) -> Array:
-        """The box's value in the middle of each brick."""
-        return self._flat(box)[self._centre :: self._step].copy()
+    def centres(self, batch: slice) -> list[Array]:
+        """Where in the volume the middle of each brick is, axis by axis."""
+        rest = np.arange(batch.start, batch.stop) * self._step - self._first
+        places = []
+        for stride, start, length in zip(self._strides.tolist(), self._origin, self._brick, strict=True):
+            index = rest // stride
+            rest -= index * stride
+            places.append(index + (start + length // 2))
+        return places
 
     def cut(self, arranged: Array, batch: slice) -> Array:
         """A matrix with one brick in each column."""

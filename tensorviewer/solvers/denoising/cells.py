@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tensorviewer.solvers.denoising.products import cosines, in_two_steps
+from tensorviewer.solvers.denoising.products import cosines, in_two_steps, times_columns
 from tensorviewer.solvers.kernels import Array
 
 SIDE = 8
@@ -42,17 +42,21 @@ class Cells:
     def __init__(self, box: Array, constant: Array, cell: Sequence[int]) -> None:
         columns = as_columns(box, cell)
         grid = columns.shape[1:]
-        across, in_plane = cosines(cell[:-2]), cosines(cell[-2:])
-        coefficients = in_two_steps(across, in_plane, columns.reshape(len(columns), -1))
-        self.energies = np.square(coefficients).reshape(columns.shape)
-        coefficients[radii(cell) < TREND] = 0
-        squares = np.square(in_two_steps(across.T, in_plane.T, coefficients))
+        columns = columns.reshape(cell[0] * cell[1], SIDE**2, -1)
+        basis = cosines((SIDE, SIDE))
+        self.coefficients = in_two_steps(cosines(cell[:2]), basis, columns).reshape(-1, *grid)
+        self.means = self.coefficients[0] / math.sqrt(len(self.coefficients))
+        trends = basis[radii((1, 1)) < TREND]
+        squares = times_columns(trends.T, times_columns(trends, columns))
+        squares -= columns
+        squares = np.square(squares, out=squares).reshape(-1, squares.shape[-1])
         detail = squares.mean(axis=0)
         squares /= np.maximum(detail, _TINY)
         # Noise has a kurtosis of 3. An edge or a vessel puts the detail into few voxels, and has more.
         self.kurtosis = (np.einsum("ij,ij->j", squares, squares) / len(squares)).reshape(grid)
-        self.usable = as_columns(constant, cell).mean(axis=0) <= _MOST_CONSTANT
-        self.usable &= detail.reshape(grid) > _TINY
+        self.usable = detail.reshape(grid) > _TINY
+        if constant.any():
+            self.usable &= as_columns(constant, cell).mean(axis=0) <= _MOST_CONSTANT
         self.detail = np.maximum(detail, _TINY).reshape(grid)
 
 
@@ -60,7 +64,7 @@ def unevenness(levels: Array) -> Array:
     """The usual log ratio of each cell's level to its neighbours'. Noise is even, and anatomy is not."""
     logs = np.log(np.maximum(levels, _TINY))
     steps = []
-    for axis in (-3, -2, -1):
+    for axis in (-2, -1):
         if logs.shape[axis] > 1:
             change = np.abs(np.diff(logs, axis=axis))
             steps.append(np.concatenate([change.take([0], axis), change], axis))

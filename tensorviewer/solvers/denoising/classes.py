@@ -4,7 +4,9 @@ The bricks of a class, stacked, are nearly of low rank. Its basis makes both the
 the noise diagonal, so each coefficient can be shrunk by itself, by the Wiener gain that a guide gives it.
 """
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,116 +14,119 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.denoising.bricks import Bricks, Lattice
 from tensorviewer.solvers.denoising.colour import Colour
-from tensorviewer.solvers.denoising.products import cosines, rows_times, times_columns
+from tensorviewer.solvers.denoising.levels import Levels
+from tensorviewer.solvers.denoising.products import cosines, rows_times
+from tensorviewer.solvers.denoising.sorting import Sorter, evening
 from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array
 
-_CLASSES = 48
-_EXAMPLES = 20_000
-_ROUNDS = 5  # of k-means
+# Wiener's gain is r / (1 + r), where r is the guide's squared coefficient over the variance of the noise.
+# But the guide has lost contrast in a calm brick, and kept noise in a busy one. So r is multiplied by
+# _BOOST / (busyness + _CALMEST) ** _BUSY_POWER, where busyness is the brick's mean Wiener gain.
+_BOOST, _CALMEST, _BUSY_POWER = 0.44, 0.005, 0.4
+_WEIGHT_POWER = 1.3
+_MEAN_SHARE = 0.5  # of the mean that the guide took from a brick, given back; faint lesions live on it
+_LARGEST = np.float32(1e12)
 _WHITE_SHARE = 0.02  # added before whitening, which would blow up the frequencies that hold no noise
 _TINY = np.float32(1e-12)
 
 
+class _Basis(NamedTuple):
+    analysis: Array  # one vector in each column
+    synthesis: Array  # its inverse, times the lattice's window
+    variances: Array  # of each coefficient, under each direction's part of the noise
+    costs: Array  # the noise that each coefficient brings back if it is kept
+
+
 class Classes:
-    def __init__(self, lattice: Lattice, colour: Colour, guides: Array, levels: Array) -> None:
-        """Learn from a stack of denoised boxes, with the noise's variance at each of their voxels."""
+    def __init__(
+        self, lattice: Lattice, colour: Colour, guides: Array, levels: Levels, count: int, pace: Pace
+    ) -> None:
+        """Learn from `count` bricks in a stack of denoised boxes."""
         self.lattice = lattice
-        examples, levels = _examples(lattice.shape, guides, levels)
-        examples *= _evening(examples, levels)
-        self._centres = _k_means(examples)
-        labels = _nearest(self._centres, examples)
+        examples, places = _examples(lattice.shape, guides, count)
+        variances = levels.at(places).mean(axis=1)
+        self._sorter = Sorter(examples, variances)
+        labels = self._sorter.labels(examples, variances)
+        examples *= evening(examples, variances)
 
-        noise = colour.covariance(lattice.shape)
-        values, vectors = kernels.eigenpairs(noise + _WHITE_SHARE * np.eye(len(noise)))
-        whiten, restore = vectors / np.sqrt(values), vectors * np.sqrt(values)
-        smooth = _smooth_covariance(lattice.shape)
-        self._analyses, self._syntheses, self._costs = [], [], []
-        for label in range(len(self._centres)):
-            members = examples[:, labels == label]
-            basis = kernels.eigenpairs(whiten.T @ (members @ members.T + smooth) @ whiten)[1]
-            analysis = whiten @ basis
-            deviations = np.sqrt(np.sum(analysis * (noise @ analysis), axis=0))
-            synthesis = (restore @ basis * deviations).T
-            self._analyses.append((analysis / deviations).astype(np.float32))
-            self._syntheses.append((synthesis * lattice.window).astype(np.float32, order="C"))
-            self._costs.append(np.sum(synthesis**2, axis=1).astype(np.float32))
-        self._mean_cost = np.float32(noise.sum() / len(noise))
+        parts = colour.covariances(lattice.shape).astype(np.float32)
+        values, vectors = kernels.eigenpairs(parts.sum(axis=0) + _WHITE_SHARE * np.eye(lattice.size))
+        whiten, restore = (
+            (vectors / np.sqrt(values)).astype(np.float32),
+            (vectors * np.sqrt(values)).astype(np.float32),
+        )
+        whitened = rows_times(examples.T, whiten)
+        smooth = (whiten.T @ _smooth_covariance(lattice.shape) @ whiten).astype(np.float32)
+        mean_cost = parts.sum() / lattice.size
 
-    def noise(self, noisy: Array, guide: Array, levels: Array, origin: Sequence[int], pace: Pace) -> Array:
-        """The noise in a box, given an earlier estimate of the signal, and the variance at each voxel."""
-        bricks = Bricks(self.lattice, noisy.shape, origin)
-        noisy, guide, levels = bricks.arrange(noisy), bricks.arrange(guide), bricks.at_centres(levels)
+        def basis(label: int) -> _Basis:
+            members = whitened[labels == label]
+            vectors = kernels.eigenpairs(members.T @ members + smooth)[1]
+            analysis, synthesis = rows_times(whiten, vectors), rows_times(restore, vectors).T
+            coloured = rows_times(parts.reshape(-1, lattice.size), analysis).reshape(parts.shape)
+            variances = np.einsum("dik,ik->dk", coloured, analysis)
+            costs = variances.sum(axis=0) * np.sum(synthesis**2, axis=1) / mean_cost
+            return _Basis(
+                analysis, np.multiply(synthesis, lattice.window, order="C"), np.abs(variances), costs
+            )
+
+        self._bases = list(pace.map(basis, range(len(self._sorter.centres))))
+
+    def correction(self, bricks: Bricks, guide: Array, rest: Array, levels: Levels, pace: Pace) -> Array:
+        """What to add to an earlier estimate, the `guide`, which left the `rest` of the box as noise."""
+        guide, rest = bricks.arrange(guide), bricks.arrange(rest)
 
         def shrink(batch: slice, inside: Array) -> tuple[Array, Array]:
-            guides, observed, level = bricks.cut(guide, batch), bricks.cut(noisy, batch), levels[batch]
-            means = guides.mean(axis=0)
-            guides -= means
-            observed -= means
-            labels = _nearest(self._centres, guides, _evening(guides, level))
-            guides, observed = np.ascontiguousarray(guides.T), np.ascontiguousarray(observed.T)
+            guides, rests = bricks.cut(guide, batch), bricks.cut(rest, batch)
+            factors = levels.at(bricks.centres(batch))
+            guides -= guides.mean(axis=0)
+            means = rests.mean(axis=0)
+            rests -= means
+            labels = self._sorter.labels(guides, np.einsum("ij->i", factors) / factors.shape[1])
+            labels[~inside | (factors[:, 0] < _TINY)] = -1
+            guides, rests = np.ascontiguousarray(guides.T), np.ascontiguousarray(rests.T)
             weights = inside.astype(np.float32)  # a brick without noise stays, with this weight
-            labels[~inside | (level == 0)] = -1
-            found = np.zeros_like(observed)
-            for label in range(len(self._centres)):
+            found = np.zeros_like(rests)
+            for label, basis in enumerate(self._bases):
                 members = np.flatnonzero(labels == label)
                 if members.size:
                     found[members], weights[members] = self._shrink(
-                        label, observed.take(members, 0), guides.take(members, 0), level[members, None]
+                        basis, rests.take(members, 0), guides.take(members, 0), factors.take(members, 0)
                     )
-            return np.ascontiguousarray(found.T), weights
+            columns = np.ascontiguousarray(found.T)
+            columns += np.outer(self.lattice.window, _MEAN_SHARE * means * weights)
+            return columns, weights
 
         return bricks.filtered(shrink, pace)
 
-    def _shrink(self, label: int, observed: Array, guides: Array, levels: Array) -> tuple[Array, Array]:
-        """The weighted noise of each row, and its weight: the inverse of the noise that is left in it."""
-        shares = np.square(rows_times(guides, self._analyses[label]))
-        shares += levels
-        np.divide(levels, shares, out=shares)
-        left = np.vecdot(np.square(1 - shares), self._costs[label])
-        weights = self._mean_cost / (self._mean_cost + left)
-        shares *= rows_times(observed, self._analyses[label])
-        shares *= weights[:, None]
-        return rows_times(shares, self._syntheses[label]), weights
+    def _shrink(self, basis: _Basis, rests: Array, guides: Array, factors: Array) -> tuple[Array, Array]:
+        """The weighted correction of each row, and its weight, which falls with the noise that is kept."""
+        known = rows_times(guides, basis.analysis)
+        gains = np.square(known)
+        gains /= rows_times(factors, basis.variances)
+        np.minimum(gains, _LARGEST, out=gains)
+        busyness = np.einsum("ij->i", gains / (gains + 1))[:, None] / self.lattice.size
+        gains *= _BOOST * (busyness + _CALMEST) ** -_BUSY_POWER
+        gains *= np.sqrt(np.sqrt(gains))  # a little steeper than Wiener's gain, as bricks are averaged
+        gains /= gains + 1
+        weights = (1 + np.einsum("ij,ij,j->i", gains, gains, basis.costs)) ** -_WEIGHT_POWER
+        change = rows_times(rests, basis.analysis)
+        change += known
+        change *= gains
+        change -= known
+        change *= weights[:, None]
+        return rows_times(change, basis.synthesis), weights
 
 
-def _examples(shape: tuple[int, ...], guides: Array, levels: Array) -> tuple[Array, Array]:
-    """Bricks from anywhere in the boxes, less their means, as columns; and the level of each."""
+def _examples(shape: tuple[int, ...], guides: Array, most: int) -> tuple[Array, Sequence[Array]]:
+    """Bricks from anywhere in the boxes, less their means, as columns; and where they start."""
     windows = sliding_window_view(guides, (1, *shape))
-    places = windows.shape[: guides.ndim]
-    count = int(np.prod(places))
-    chosen = np.unravel_index(np.random.default_rng(0).choice(count, min(count, _EXAMPLES), False), places)
-    examples = np.ascontiguousarray(windows[chosen].reshape(len(chosen[0]), -1).T)
-    return examples - examples.mean(axis=0), levels[chosen]
-
-
-def _evening(columns: Array, levels: Array) -> Array:
-    """Factors that take each brick's contrast, over its noise, to about its square root.
-
-    Without them a few strong edges would take all the classes.
-    """
-    energies = np.einsum("ij,ij->j", columns, columns) / np.float32(len(columns))
-    deviations = np.sqrt(levels) + np.float32(0.01)
-    return 1 / np.sqrt(deviations * (np.sqrt(energies) + np.float32(0.1) * deviations))
-
-
-def _nearest(centres: Array, columns: Array, factors: Array | float = 1.0) -> Array:
-    """The class of each column, times its factor. A brick and its negative are alike."""
-    scores = np.abs(times_columns(centres, columns))
-    scores *= factors
-    scores -= np.sum(centres**2, axis=1, keepdims=True) / 2
-    return scores.argmax(axis=0)
-
-
-def _k_means(columns: Array) -> Array:
-    count = columns.shape[1]
-    centres = np.ascontiguousarray(columns[:, : min(_CLASSES, 1 + count // 100)].T)
-    for _ in range(_ROUNDS):
-        labels = _nearest(centres, columns)
-        signs = np.zeros((len(centres), count), np.float32)
-        signs[labels, np.arange(count)] = np.sign(np.einsum("ji,ij->j", centres[labels], columns))
-        centres = signs @ columns.T / np.maximum(np.abs(signs).sum(axis=1, keepdims=True), 1)
-    return centres
+    starts = windows.shape[: guides.ndim]
+    count = math.prod(starts)
+    places = np.unravel_index(np.random.default_rng(0).choice(count, min(count, most), False), starts)
+    examples = np.ascontiguousarray(windows[places].reshape(len(places[0]), -1).T)
+    return examples - examples.mean(axis=0), places
 
 
 def _smooth_covariance(shape: tuple[int, ...]) -> Array:

@@ -1,88 +1,158 @@
-"""How the variance of the noise varies over a box."""
+"""How the noise varies over a box: its variance, and the directions in which it streaks."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
-from tensorviewer.solvers.denoising.cells import COARSE, Cells, radii, unevenness
+from tensorviewer.solvers.denoising import spectra
+from tensorviewer.solvers.denoising.cells import COARSE, SIDE, Cells, radii, unevenness
 from tensorviewer.solvers.denoising.colour import Colour
+from tensorviewer.solvers.denoising.products import cosines, times_columns
+from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array
 
 _NEAR = (1, 2, 2)  # cells to each side that have a say
-REACH = (0, 2, 3, 3)  # and the neighbours by which those are judged
-_QUANTILE = 0.3
-_SPREAD = 1.5
-_FEWEST = 0.15
-_EVEN = 2.0
-_KURT = 2.0
-_STRUCTURE = 2.0
-_EDGE_TRUST = 0.1
-_PRIOR = 0.03
-_FALL = 0.5
+REACH = (0, 1, 3, 3)  # and the neighbours by which those are judged
+_BAND_VOXELS = 1 << 18
+
+# A cell is doubted once it is this far from noise, in units of the scatter that noise itself has.
+_UNEVEN, _PEAKED = 1.7, 2.0
+_STRUCTURED = 2.0  # coarse over fine variance
+_EDGE_TRUST = 0.03  # that is left to a cell with more structure than that
+
+_QUIET_QUANTILE = 0.3
+_LOUDEST = 1.5  # times the quiet neighbours' variance
+_PRIOR = 0.08  # the typical variance counts as much as this share of the neighbours
+_DIRECTION_PRIOR = 0.025  # and so does noise without streaks
+_WEAKEST_DIRECTION = 0.1
+_RIDGE = 0.02  # keeps the unmixing of directions from blowing up their scatter
 
 
-def readings(cells: Cells, colour: Colour) -> tuple[Array, Array]:
-    """The variance in each cell, and how far, from 0 to 1, it can be trusted to be that of noise."""
-    own = np.maximum(np.einsum("k,k...->...", colour.gauge, cells.energies), np.float32(1e-20))
-    coarse = radii(colour.cell) <= COARSE
-    coarse[0] = False
-    coarse_gauge = (coarse / coarse.sum() / colour.variances).astype(np.float32)
-    structure = np.einsum("k,k...->...", coarse_gauge, cells.energies) / own
-    scatter = np.sqrt(2 * np.sum((colour.gauge * colour.variances) ** 2))  # of `own`, under noise alone
-    doubt = (unevenness(own) / (_EVEN * scatter)) ** 2
-    doubt += (np.maximum(cells.kurtosis - 3, 0) / (_KURT * np.sqrt(24 / len(coarse)))) ** 2
-    flat = _EDGE_TRUST + (1 - _EDGE_TRUST) / (1 + np.minimum(structure / _STRUCTURE, 100) ** 4)
-    return own, cells.usable * flat * np.exp(-np.minimum(doubt, 50))
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """For each cell, a factor on each direction's part of the typical noise's covariance."""
+
+    factors: Array
+    cell: tuple[int, ...]
+    origin: tuple[int, ...]  # of the first cell, in the volume
+    gains: Array | None  # a further factor for each voxel
+
+    def at(self, places: Sequence[Array]) -> Array:
+        """One row of factors for each voxel. Any first axes of `places` pick a box out of a stack."""
+        stack, within = places[: -len(self.cell)], places[-len(self.cell) :]
+        voxels = [at - start for at, start in zip(within, self.origin, strict=True)]
+        cells = [at // side for at, side in zip(voxels, self.cell, strict=True)]
+        flat = np.ravel_multi_index((*stack, *cells), self.factors.shape[:-1], mode="clip")
+        factors = self.factors.reshape(-1, spectra.DIRECTIONS).take(flat, 0)
+        if self.gains is not None:
+            factors *= self.gains.take(
+                np.ravel_multi_index((*stack, *voxels), self.gains.shape, mode="clip")
+            )[..., None]
+        return factors
 
 
-def typical(cells: Cells, colour: Colour) -> float:
-    """The median of the trusted variances. Loud cells count more, so that air does not set it."""
-    own, trust = (each[cells.usable] for each in readings(cells, colour))
-    weights = trust**2 * np.sqrt(own) ** _LOUD
-    return float(np.quantile(own, 0.5, weights=weights, method="inverted_cdf"))
+class Meter:
+    """Reads the variance of noise of a known colour."""
+
+    def __init__(self, colour: Colour) -> None:
+        self._cell, self._gauge = colour.cell, colour.gauge
+        coarse = radii(colour.cell) <= COARSE
+        coarse[0] = False
+        self._gauges = np.array([colour.gauge, coarse / coarse.sum() / colour.variances], np.float32)
+        self._scatter = math.sqrt(2 * np.sum((colour.gauge * colour.variances) ** 2))
+
+        # Each direction is read by the filter that matches it; `_unmix` undoes the filters' overlap.
+        basis = cosines((SIDE, SIDE))
+        parts = basis @ spectra.by_direction(colour.in_plane, (SIDE, SIDE)) @ basis.T
+        variances = np.diag(parts.sum(axis=0))
+        filters = parts / np.sqrt(np.outer(variances, variances))
+        self._roots = np.sqrt(colour.gauge).reshape(-1, SIDE**2, 1)
+        roots = self._roots[..., 0] * np.sqrt(
+            colour.variances.reshape(-1, SIDE**2).mean(axis=1, keepdims=True)
+        )
+        mixing = np.einsum("dij,eij->de", filters * (roots.T @ roots), parts)
+        self._even = mixing.sum(axis=1) / np.sum(np.diag(roots.T @ roots) * variances)
+        mixing /= mixing.sum(axis=1, keepdims=True)
+        self._unmix = np.linalg.solve(mixing.T @ mixing + _RIDGE * np.eye(len(mixing)), mixing.T)
+        self._filters = filters.astype(np.float32)
+
+    def variances(self, cells: Cells) -> Array:
+        return self._read(cells, 1.0)[0]
+
+    def typical(self, cells: Cells, gains: Array | float) -> float:
+        """The median of the trusted variances. Loud cells count more, so that air does not set it."""
+        own, trust = (each[cells.usable] for each in self._judged(self._read(cells, gains)))
+        return float(np.quantile(own, 0.5, weights=trust**2 * np.sqrt(own), method="inverted_cdf"))
+
+    def factors(self, box: Array, constant: Array, gains: Callable[[Array], Array], pace: Pace) -> Array:
+        """Those of `Levels`, for a box in units of the typical deviation, less the `gains` of its values."""
+        rows = box.shape[-2] // SIDE * SIDE
+        step = SIDE * max(1, _BAND_VOXELS * rows // (SIDE * box.size))
+
+        def read(at: int) -> Array:
+            cells = Cells(box[..., at : at + step, :], constant[..., at : at + step, :], self._cell)
+            gain = gains(cells.means)
+            return np.concatenate([self._read(cells, gain), self._directions(cells) / gain])
+
+        readings = np.concatenate(list(pace.map(read, range(0, rows, step))), axis=-2)
+        own, trust = self._judged(readings[:4])
+        variances = _variances(own, trust, readings[3] > 0)
+        excess = readings[4:] / own / self._even.reshape(-1, *[1] * own.ndim) - 1
+        excess = _nearby(trust * excess) / (_nearby(trust) + _DIRECTION_PRIOR)
+        streaks = np.maximum(1 + np.einsum("de,e...->...d", self._unmix, excess), _WEAKEST_DIRECTION)
+        return (variances[..., None] * streaks).astype(np.float32)
+
+    def _read(self, cells: Cells, gains: Array | float) -> Array:
+        energies = np.square(cells.coefficients).reshape(len(self._gauge), -1)
+        variances = times_columns(self._gauges, energies).reshape(2, *cells.usable.shape) / gains
+        return np.stack([*np.maximum(variances, np.float32(1e-20)), cells.kurtosis, cells.usable])
+
+    def _directions(self, cells: Cells) -> Array:
+        planes = cells.coefficients.reshape(len(self._roots), SIDE**2, -1) * self._roots
+        found = [np.einsum("ijk,ijk->k", times_columns(each, planes), planes) for each in self._filters]
+        return np.reshape(found, (-1, *cells.usable.shape))
+
+    def _judged(self, readings: Array) -> tuple[Array, Array]:
+        """The variance in each cell, and how far, from 0 to 1, it can be trusted to be that of noise."""
+        own, coarse, kurtosis, usable = readings.astype(np.float64)
+        doubt = (unevenness(own) / (_UNEVEN * self._scatter)) ** 2
+        doubt += (np.maximum(kurtosis - 3, 0) / (_PEAKED * math.sqrt(24 / len(self._gauge)))) ** 2
+        flat = _EDGE_TRUST + (1 - _EDGE_TRUST) / (1 + (coarse / own / _STRUCTURED) ** 4)
+        return own, usable * flat * np.exp(-np.minimum(doubt, 50))
 
 
-_LOUD = 1
+def _variances(own: Array, trust: Array, usable: Array) -> Array:
+    """The mean of the trusted cells nearby.
 
-
-def of_cells(cells: Cells, colour: Colour) -> Array:
-    """The variance around each cell, in units of the typical one.
-
-    It is the mean of the trusted cells nearby. Where there are few, as in a lung, it leans to the typical
-    variance, or to that of the quieter neighbours if it is lower: anatomy only adds.
+    Where there are few, as in a lung, it leans to the typical variance, which is 1, or to that of the
+    quieter neighbours if it is lower: anatomy only adds.
     """
-    own, trust = readings(cells, colour)
     margins = [(0, 0)] * (own.ndim - len(_NEAR)) + [(k, k) for k in _NEAR]
 
     def near(array: Array, outside: float) -> Array:
-        padded = np.pad(array, margins, constant_values=outside)
+        padded = np.pad(array.astype(np.float32), margins, constant_values=outside)
         return sliding_window_view(padded, [2 * k + 1 for k, _ in margins]).reshape(*own.shape, -1)
 
-    around = near(np.where(cells.usable, own, np.inf), np.nan)
-    measured = np.isfinite(around).sum(axis=-1, keepdims=True)
-    low = np.take_along_axis(np.sort(around), (_QUANTILE * measured).astype(int), -1)
-    enough = measured > _FEWEST * np.sum(~np.isnan(around), axis=-1, keepdims=True)
-    low = np.where(enough, low, 0)
-
-    nearness = _FALL ** np.sum(
-        np.square(np.indices([2 * k + 1 for k in _NEAR]).reshape(3, -1).T - _NEAR), axis=1
-    )
-    weights = near(trust, 0) * (nearness / nearness.sum()).astype(np.float32)
-    total = np.sum(weights * np.minimum(near(own, 0), _SPREAD * low), axis=-1)
-    return ((total + _PRIOR * np.minimum(low[..., 0], 1)) / (weights.sum(axis=-1) + _PRIOR)).astype(
-        np.float32
-    )
+    around = near(np.where(usable, own, np.inf), np.inf)
+    counts = np.isfinite(around).sum(axis=-1, keepdims=True)
+    quiet = np.take_along_axis(np.sort(around), (_QUIET_QUANTILE * counts).astype(int), -1)
+    quiet[counts == 0] = 0
+    weights = near(trust, 0) * reduce(np.kron, map(_nearness, _NEAR))
+    total = np.vecdot(weights, np.minimum(around, _LOUDEST * quiet))
+    return (total + _PRIOR * np.minimum(quiet[..., 0], 1)) / (weights.sum(axis=-1) + _PRIOR)
 
 
-def of_voxels(levels: Array, cell: Sequence[int], spans: Sequence[slice]) -> Array:
-    """The cells' levels, interpolated at the voxels within `spans` of the box."""
-    for axis, length, span in zip(range(-len(cell), 0), cell, spans, strict=True):
-        last = levels.shape[axis] - 1
-        places = np.clip((np.arange(span.start, span.stop) + 0.5) / length - 0.5, 0, last)
-        before = places.astype(int)
-        shares = (places - before).astype(np.float32).reshape(-1, *[1] * (-1 - axis))
-        levels = (1 - shares) * levels.take(before, axis) + shares * levels.take(
-            np.minimum(before + 1, last), axis
-        )
-    return levels
+def _nearness(reach: int) -> Array:
+    weights = 0.5 ** np.arange(-reach, reach + 1) ** 2
+    return (weights / weights.sum()).astype(np.float32)
+
+
+def _nearby(values: Array) -> Array:
+    for axis, reach in enumerate(_NEAR, -len(_NEAR)):
+        values = ndimage.correlate1d(values, _nearness(reach), axis, mode="constant")
+    return values

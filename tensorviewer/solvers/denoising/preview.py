@@ -7,6 +7,7 @@ import numpy as np
 
 from tensorviewer.progress import Progress, portion, silent
 from tensorviewer.solvers.checks import whole_number
+from tensorviewer.solvers.denoising import plans
 from tensorviewer.solvers.denoising.denoiser import Denoiser
 from tensorviewer.solvers.denoising.source import Box, Source, checked_amount, require_finite, within
 from tensorviewer.solvers.denoising.survey import survey
@@ -38,7 +39,9 @@ class Preview:
             self.noise, self.notes = found.deviation, found.notes
             if found.noise is None:
                 return None
-            return Denoiser(found.noise, found.boxes, source.shape, Pace(parallel=True, stop=stop)).hasty()
+            return Denoiser(
+                found.noise, found.boxes, source.shape, plans.hasty, Pace(parallel=True, stop=stop)
+            )
 
         self._denoiser = watched(work, progress)
 

@@ -65,10 +65,11 @@ def require_finite(voxels: Array) -> None:
         raise SolverError("The data holds NaN or infinite values. Replace them with numbers first.")
 
 
-def grown(box: Box, margins: Sequence[int], shape: Sequence[int]) -> Box:
+def grown(box: Box, margins: Sequence[int], least: Sequence[int], shape: Sequence[int]) -> Box:
+    """The box with margins, within `shape`, and no shorter than `least`."""
     return tuple(
-        slice(max(0, span.start - margin), min(n, span.stop + margin))
-        for span, margin, n in zip(box, margins, shape, strict=True)
+        slice(max(0, min(span.start - margin, n - k)), min(n, max(span.stop + margin, k)))
+        for span, margin, k, n in zip(box, margins, least, shape, strict=True)
     )
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tensorviewer.progress import Progress, portion
-from tensorviewer.solvers.denoising import cells, colour, levels
+from tensorviewer.solvers.denoising import cells, colour, growth, impostors
+from tensorviewer.solvers.denoising.levels import Meter
+from tensorviewer.solvers.denoising.noise import Noise, Scale
 from tensorviewer.solvers.denoising.source import Box, Source, require_finite
 from tensorviewer.solvers.kernels import Array
 
@@ -16,33 +18,20 @@ _SAMPLE_VOXELS = 1 << 20
 _LAYERS = 12  # depths at which boxes are taken, so that a volume on disk is not read whole
 _TRIES = 6  # samples, of a volume that is mostly background
 _WANTED_SHARE = 0.25  # of a sample's boxes, that should hold something
-_LARGEST = 1e7  # deviations; its fourth power fits a float32
+_CLEAR_OF_FLOOR = 3.5  # deviations
+_CLIPPED_SHARE = 1e-3  # of the voxels, at the lowest value
+_FEW_VOXELS = 4000
+_TRIED_VOXELS = 30_000
+_PLAIN_KURTOSIS = 5
 
 SMALL_NOTE = "Nothing was removed: denoising needs two axes of at least 8 voxels."
 CLEAN_NOTE = "No noise was found, so nothing was removed. Give its deviation if there is some."
 ZERO_NOTE = "The deviation was given as 0, so nothing was removed."
 WHITE_NOTE = "No noise could be measured, so it was taken to be white and the same everywhere."
 CONSTANT_NOTE = "Constant regions, such as padding and clipped air, were left as they are."
-FEW_NOTE = "There are few voxels to measure the noise on, so the estimate is rough."
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    colour: colour.Colour
-    deviation: float  # the typical one
-    offset: float  # a typical value
-    floor: float  # the value at which the data is clipped, or minus infinity
-    level: float | None  # the typical variance as measured, in units of `deviation`; None for even noise
-
-    def scaled(self, voxels: Array) -> Array:
-        """In deviations from the offset, so that float32 serves for any data."""
-        return _scaled(voxels, self.offset, self.deviation)
-
-    def cell_levels(self, scaled: Array, constant: Array) -> Array:
-        if self.level is None:
-            return np.ones((1,) * scaled.ndim, np.float32)
-        measured = cells.Cells(scaled / np.float32(math.sqrt(self.level)), constant, self.colour.cell)
-        return levels.of_cells(measured, self.colour)
+GROWTH_NOTE = "The noise grows with the signal; its deviation is given for a value of {:.4g}."
+FEW_NOTE = "With so few voxels to measure it on, the noise was taken to be white and the same everywhere."
+PERIODIC_NOTE = "A periodic pattern hides the noise, which was taken to be white and the same everywhere."
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,50 +53,51 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     boxes, constant = _sample(source, portion(progress, 0, 0.6))
     notes = [CONSTANT_NOTE] if constant.any() else []
     holding = ~constant.reshape(len(boxes), -1).all(axis=1)
-    floor = float(boxes.min()) if np.mean(boxes == boxes.min()) > 1e-3 else -math.inf
+    lowest = float(boxes.min())
+    floor = lowest if np.mean(boxes == lowest) > _CLIPPED_SHARE else 0.0 if lowest >= 0 else -math.inf
     if holding.any():
         boxes, constant = boxes[holding], constant[holding]
     cell = cells.cell_shape(source.shape)
-    values = boxes.ravel()[::37].astype(np.float64)
-    offset = float(np.median(values))
-    unit = float(np.mean(np.abs(values - offset))) or 1.0
-    scaled = _scaled(boxes, offset, unit)
+    rough = _rough_scale(boxes[~constant] if holding.any() else boxes.ravel())
+    scaled = rough.applied(boxes)
     measured = cells.Cells(scaled, constant, cell)
     progress(0.8)
-    if not _is_noisy(measured, scaled, constant, cell):
-        if deviation is None:
-            return Survey(None, boxes, (CLEAN_NOTE,))
-        return Survey(Noise(colour.white(cell), deviation, offset, floor, None), boxes, (*notes, WHITE_NOTE))
 
-    # Clipping whitens noise, so its colour is taken elsewhere if that can be done.
-    chosen = measured.usable & (cells.as_columns(boxes == floor, cell).mean(axis=0) < 0.03)
-    found = colour.measure(
-        measured, chosen if chosen.sum() > measured.usable.sum() / 5 else measured.usable, cell
-    )
-    own = unit * math.sqrt(levels.typical(measured, found))
-    deviation = own if deviation is None else deviation
-    if math.prod(source.shape) < 4000:
-        notes.append(FEW_NOTE)
-    return Survey(Noise(found, deviation, offset, floor, (own / deviation) ** 2), boxes, tuple(notes))
+    def even_and_white(deviation: float, note: str) -> Survey:
+        return Survey(
+            Noise(colour.white(cell), deviation, Scale(rough.offset, deviation), floor), boxes, (*notes, note)
+        )
+
+    if not impostors.is_noisy(measured, scaled, constant, cell):
+        return even_and_white(deviation, WHITE_NOTE) if deviation else Survey(None, boxes, (CLEAN_NOTE,))
+    if math.prod(source.shape) < _FEW_VOXELS:
+        variance = Meter(colour.white(cell)).typical(measured, 1.0)
+        return even_and_white(deviation or rough.unit * math.sqrt(variance), FEW_NOTE)
+    if (under := impostors.variance_under_pattern(scaled)) is not None:
+        return even_and_white(deviation or rough.unit * math.sqrt(max(under, 1e-12)), PERIODIC_NOTE)
+
+    found = colour.measure(measured, _clear_of_floor(measured, scaled), cell)
+    meter = Meter(found)
+    variances, means = meter.variances(measured), rough.undone(measured.means)
+    plain = measured.usable & (measured.kurtosis < _PLAIN_KURTOSIS)
+    law = growth.fitted(means[plain], variances[plain]) if lowest >= 0 else None
+    own = rough.unit * math.sqrt(meter.typical(measured, law.gains(means) if law else 1.0))
+    notes += [GROWTH_NOTE.format(law.typical)] if law else []
+    noise = Noise(found, deviation or own, Scale(rough.offset, own), floor, meter, law)
+    return Survey(noise, boxes, tuple(notes))
 
 
-def _scaled(voxels: Array, offset: float, unit: float) -> Array:
-    exact = np.can_cast(voxels.dtype, np.float32) and 1e-20 < unit < 1e20
-    with np.errstate(over="ignore"):  # clipped below
-        scaled = np.subtract(voxels, offset, dtype=np.float32 if exact else np.float64)
-        scaled /= unit
-    return np.clip(scaled, -_LARGEST, _LARGEST, out=scaled).astype(np.float32, copy=False)
+def _clear_of_floor(measured: cells.Cells, scaled: Array) -> Array:
+    """Near the lowest value noise is clipped, or folded as in the background of MR, which whitens it."""
+    clear = measured.usable & (measured.means - scaled.min() > _CLEAR_OF_FLOOR * np.sqrt(measured.detail))
+    return clear if clear.sum() > measured.usable.sum() / 10 else measured.usable
 
 
-def _is_noisy(measured: cells.Cells, scaled: Array, constant: Array, cell: tuple[int, ...]) -> bool:
-    """Whether a fair share of the cells that are not constant look like noise, not edges or smooth waves."""
-    varying = ~cells.as_columns(constant, cell).all(axis=0)
-    gaussian = measured.usable & (measured.kurtosis < 4)
-    if not gaussian.sum() > 0.1 * varying.sum():
-        return False
-    columns = cells.as_columns(scaled, cell)[:, gaussian].reshape(*cell, -1)
-    rough = sum(np.mean(np.diff(columns, 4, axis) ** 2, axis=(0, 1, 2, 3)) for axis in (2, 3))
-    return bool(np.median(rough / measured.detail[gaussian]) > 0.05)
+def _rough_scale(values: Array) -> Scale:
+    values = values[:: 1 + len(values) // _TRIED_VOXELS].astype(np.float64)
+    offset = float(np.median(values))
+    distances = np.abs(values - offset)
+    return Scale(offset, float(np.median(distances) or distances.max() or 1))
 
 
 def _sample(source: Source, progress: Progress) -> tuple[Array, Array]:

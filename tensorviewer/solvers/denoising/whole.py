@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.progress import Progress, portion, silent
-from tensorviewer.solvers.denoising import storage
+from tensorviewer.solvers.denoising import plans, storage
 from tensorviewer.solvers.denoising.denoiser import Denoiser
 from tensorviewer.solvers.denoising.source import Box, Source, checked_amount, require_finite, within
 from tensorviewer.solvers.denoising.survey import survey
@@ -59,7 +59,9 @@ def denoise(
         found = survey(source, deviation, portion(report, 0, 0.01))
         denoiser = None
         if found.noise and strength:
-            denoiser = Denoiser(found.noise, found.boxes, source.shape, Pace(parallel=True, stop=stop))
+            denoiser = Denoiser(
+                found.noise, found.boxes, source.shape, plans.thorough, Pace(parallel=True, stop=stop)
+            )
         result = (storage.on_disk if source.is_lazy else np.empty)(source.original.shape, source.dtype)
         target, tiles, squares = source.arranged(result), _tiles(source.shape), 0.0
         finish = _on_dask if source.is_lazy else _in_memory
@@ -67,7 +69,7 @@ def denoise(
         for tile, (voxels, tile_squares) in zip(tiles, finished, strict=True):
             target[tile] = voxels
             squares += tile_squares
-        removed = found.deviation * math.sqrt(squares / result.size)
+        removed = denoiser.noise.scale.unit * math.sqrt(squares / result.size) if denoiser else 0.0
         seconds = time.perf_counter() - began
         return Denoised(storage.DenseModel(result), found.deviation, removed, seconds, found.notes)
 
@@ -93,14 +95,14 @@ def _surroundings(denoiser: Denoiser | None, tile: Box) -> Box:
 def _finish(
     voxels: Array, tile: Box, denoiser: Denoiser | None, strength: float, dtype: np.dtype[Any], pace: Pace
 ) -> tuple[Array, float]:
-    """The denoised tile, and the sum of the squares of what was removed, in deviations."""
+    """The denoised tile, and the sum of the squares of what was removed, in the units of its scale."""
     voxels = np.asarray(voxels)
     require_finite(voxels)
     if denoiser is None:
         return voxels.astype(dtype), 0.0
     removed = denoiser.removed(voxels, tile, strength, pace)
     result = (voxels[within(tile, denoiser.surroundings(tile))] - removed).astype(dtype)
-    return result, float(np.sum(np.square(removed / denoiser.noise.deviation)))
+    return result, float(np.sum(np.square(removed / denoiser.noise.scale.unit)))
 
 
 def _in_memory(
