@@ -84,9 +84,9 @@ class Meter:
     def variances(self, cells: Cells) -> Array:
         return self._read(cells, 1.0)[0]
 
-    def typical(self, cells: Cells, gains: Array | float) -> float:
+    def typical(self, cells: Cells, chosen: Array, gains: Array | float) -> float:
         """The median of the trusted variances. Loud cells count more, so that air does not set it."""
-        own, trust = (each[cells.usable] for each in self._judged(self._read(cells, gains)))
+        own, trust = (each[chosen] for each in self._judged(self._read(cells, gains)))
         return float(np.quantile(own, 0.5, weights=trust**2 * np.sqrt(own), method="inverted_cdf"))
 
     def factors(self, box: Array, constant: Array, gains: Callable[[Array], Array], pace: Pace) -> Array:

@@ -71,17 +71,18 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     if not impostors.is_noisy(measured, scaled, constant, cell):
         return even_and_white(deviation, WHITE_NOTE) if deviation else Survey(None, boxes, (CLEAN_NOTE,))
     if math.prod(source.shape) < _FEW_VOXELS:
-        variance = Meter(colour.white(cell)).typical(measured, 1.0)
+        variance = Meter(colour.white(cell)).typical(measured, measured.usable, 1.0)
         return even_and_white(deviation or rough.unit * math.sqrt(variance), FEW_NOTE)
     if (under := impostors.variance_under_pattern(scaled)) is not None:
         return even_and_white(deviation or rough.unit * math.sqrt(max(under, 1e-12)), PERIODIC_NOTE)
 
-    found = colour.measure(measured, _clear_of_floor(measured, scaled), cell)
+    clear = _clear_of_floor(measured, scaled)
+    found = colour.measure(measured, clear, cell)
     meter = Meter(found)
     variances, means = meter.variances(measured), rough.undone(measured.means)
     plain = measured.usable & (measured.kurtosis < _PLAIN_KURTOSIS)
     law = growth.fitted(means[plain], variances[plain]) if lowest >= 0 else None
-    own = rough.unit * math.sqrt(meter.typical(measured, law.gains(means) if law else 1.0))
+    own = rough.unit * math.sqrt(meter.typical(measured, clear, law.gains(means) if law else 1.0))
     notes += [GROWTH_NOTE.format(law.typical)] if law else []
     noise = Noise(found, deviation or own, Scale(rough.offset, own), floor, meter, law)
     return Survey(noise, boxes, tuple(notes))
