@@ -65,3 +65,17 @@ def test_a_temporary_folder_that_cannot_be_used_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
     with pytest.raises(SolverError, match=r"missing.*TMPDIR"):
         denoise(da.ones((4, 9, 9)))
+
+
+@pytest.mark.parametrize("shape", [(30, 20), (1, 30, 20), (19, 23, 2), (2, 1, 17, 9)])
+def test_a_preview_denoises_any_slice_of_a_thin_volume(shape):
+    data = noise(shape)
+    preview = Preview(data)
+    for axis, length in enumerate(shape[-3:]):
+        for index in {0, length // 2, length - 1}:
+            image, noisy = (
+                preview.slice(axis, index),
+                (data[0] if len(shape) == 4 else data).take(index, axis),
+            )
+            assert image.shape == noisy.shape
+            assert rms(image) < 0.7 * rms(noisy)

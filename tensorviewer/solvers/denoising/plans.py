@@ -19,7 +19,7 @@ _THIN_BELOW = 1.1  # how much more the data changes between slices than within t
 _FEWEST_EXAMPLES, _MOST_EXAMPLES = 20_000, 80_000
 _VOXELS_AN_EXAMPLE = 16
 
-_HASTY_MARGINS = (0, 1, 2, 2), (2, 2, 3, 3)
+_HASTY_MARGINS = (0, 1, 1, 1), (2, 2, 4, 4)
 _HASTY_STEPS = SPARSEST, 11
 _LARGE_SLICE = 1 << 16
 

@@ -67,10 +67,11 @@ def require_finite(voxels: Array) -> None:
 
 def grown(box: Box, margins: Sequence[int], least: Sequence[int], shape: Sequence[int]) -> Box:
     """The box with margins, within `shape`, and no shorter than `least`."""
-    return tuple(
-        slice(max(0, min(span.start - margin, n - k)), min(n, max(span.stop + margin, k)))
-        for span, margin, k, n in zip(box, margins, least, shape, strict=True)
-    )
+    spans = []
+    for span, margin, k, n in zip(box, margins, least, shape, strict=True):
+        start = max(0, min(span.start - margin, n - k))
+        spans.append(slice(start, min(n, max(span.stop + margin, start + k))))
+    return tuple(spans)
 
 
 def within(box: Box, outer: Box) -> Box:
