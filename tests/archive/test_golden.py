@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tensorviewer import archive, volumes
-from tests.archive import reference_decoder
+from tests.archive import reference_decoder_1 as reference_decoder
 
 GOLDEN = Path(__file__).parent / "golden"
 DIGESTS = {

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
+from tensorviewer.codec.version1.bricks import BLEND, FACTOR_SCALE, OVERLAP, Axis, analyse_lines, extended
 from tensorviewer.solvers import kernels
 
 _SPACE_EDGES = (12, 13, 11, 14, 10)  # best first

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec.quantiser import SUBSTEPS, Cores, Quantiser
+from tensorviewer.codec.version1.quantiser import SUBSTEPS, Cores, Quantiser
 from tensorviewer.solvers import kernels
 
 WINDOW = 0.018  # a measure this far below its target is near enough

@@ -12,7 +12,7 @@ import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.codec.entropy import Coder, Table, geometric
-from tensorviewer.codec.quantiser import diagonals
+from tensorviewer.codec.version1.quantiser import diagonals
 from tensorviewer.progress import Progress
 
 _CAP = 63  # on a magnitude that serves as context

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.arrays import BYTES_PER_VOXEL, Array, ValueRange
-from tensorviewer.codec import bricks, container
-from tensorviewer.codec.coded import Coded, Corrections, Values
+from tensorviewer.codec.version1 import bricks, container
+from tensorviewer.codec.version1.coded import Coded, Corrections, Values
 from tensorviewer.codec.errors import CodecError
-from tensorviewer.codec.factors import learn_axes
-from tensorviewer.codec.quantiser import HIGHEST_LEVEL, Cores, Quantiser
-from tensorviewer.codec.search import Forecast, find_step
+from tensorviewer.codec.version1.factors import learn_axes
+from tensorviewer.codec.version1.quantiser import HIGHEST_LEVEL, Cores, Quantiser
+from tensorviewer.codec.version1.search import Forecast, find_step
 from tensorviewer.progress import Progress, portion
 from tensorviewer.solvers import kernels
 from tensorviewer.threads import in_parallel

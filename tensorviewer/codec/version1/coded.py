@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec.bricks import Axis, synthesise
-from tensorviewer.codec.quantiser import SUBSTEPS, Quantiser
+from tensorviewer.codec.version1.bricks import Axis, synthesise
+from tensorviewer.codec.version1.quantiser import SUBSTEPS, Quantiser
 from tensorviewer.progress import Progress
 
 _Outcome = TypeVar("_Outcome")

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec import scan
-from tensorviewer.codec.bricks import OVERLAP, Axis, cores_shape
-from tensorviewer.codec.coded import Coded, Corrections, Values
+from tensorviewer.codec.version1 import scan
+from tensorviewer.codec.version1.bricks import OVERLAP, Axis, cores_shape
+from tensorviewer.codec.version1.coded import Coded, Corrections, Values
 from tensorviewer.codec.entropy import Reader, Writer
 from tensorviewer.codec.errors import CodecError
-from tensorviewer.codec.quantiser import Quantiser
+from tensorviewer.codec.version1.quantiser import Quantiser
 from tensorviewer.progress import Progress, portion
 
 MAGIC = b"\x89TVZ\r\n\x1a\n"

@@ -68,7 +68,7 @@ def encode(
     keep_identity: bool,
     progress: Progress,
 ) -> bytes:
-    from tensorviewer.codec import encoder
+    from tensorviewer.codec.version1 import encoder
 
     with _as_volume_error():
         goal = encoder.Goal(rmse=rmse, ratio=ratio, max_error=max_error)
@@ -82,7 +82,7 @@ def encode(
 
 def stated_errors(data: bytes) -> tuple[float, float]:
     """The RMSE and the largest error, as the encoder measured them on the decoded voxels."""
-    from tensorviewer.codec import container
+    from tensorviewer.codec.version1 import container
 
     with _as_volume_error():
         header = container.unpack(data, _UNSAVED).header
@@ -95,7 +95,7 @@ def decode(data: bytes, progress: Progress) -> Volume:
 
 
 def describe(path: Path) -> Entry:
-    from tensorviewer.codec import container
+    from tensorviewer.codec.version1 import container
 
     with _as_volume_error(), path.open("rb") as file:
         container.section_lengths(file.read(container.PREFIX_BYTES), path.stat().st_size, path)
@@ -104,7 +104,7 @@ def describe(path: Path) -> Entry:
 
 
 def _entry(data: bytes, path: Path) -> Entry:
-    from tensorviewer.codec import container
+    from tensorviewer.codec.version1 import container
 
     with reading(path), _as_volume_error():
         unpacked = container.unpack(data, path)
