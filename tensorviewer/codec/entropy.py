@@ -11,7 +11,6 @@ import constriction
 import numpy as np
 
 from tensorviewer.arrays import Array
-from tensorviewer.codec.errors import CodecError
 
 PRECISION = 1 << 24
 DIRECT = 16  # smaller magnitudes are their own symbol; a larger one gives its bit length and then its bits
@@ -19,6 +18,13 @@ SYMBOLS = DIRECT + 36
 _SEEN = 64  # the weight of one coded symbol
 _FORGET_ABOVE = _SEEN << 15
 _FIRST_BATCH = 32
+
+# An activity is a sum of nearby magnitudes. Its context is the last threshold that it reaches.
+THRESHOLDS = (
+    *(0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 23, 29, 36, 45, 56, 70),
+    *(88, 110, 140, 180, 230, 300, 400, 540, 750, 1050, 1500, 2200),
+)
+CONTEXT_OF = (np.searchsorted(THRESHOLDS, np.arange(1 << 15), "right") - 1).astype(np.uint8)
 
 
 def geometric(mean: int, scale: int) -> Array:
@@ -72,8 +78,9 @@ class Coder(ABC):
 
     def symbols(self, symbols: Array, contexts: Array, tables: Sequence[Table]) -> Array:
         """Context by context, each in the order given."""
-        order = np.argsort(contexts, kind="stable")
-        ends = np.searchsorted(contexts, np.arange(len(tables), dtype=contexts.dtype), "right", sorter=order)
+        is_sorted = bool((contexts[1:] >= contexts[:-1]).all())
+        order = slice(None) if is_sorted else np.argsort(contexts, kind="stable")
+        ends = np.searchsorted(contexts[order], np.arange(len(tables), dtype=contexts.dtype), "right")
         grouped, at = symbols[order], 0
         for table, end in zip(tables, ends, strict=True):
             while at < end:
@@ -102,8 +109,25 @@ class Coder(ABC):
             whole[wider] |= self.bits(magnitudes[large[wider]] >> bit & 1 == 1).astype(np.int64) << bit
         coded[large] = whole
         nonzero = np.flatnonzero(symbols != 0)
-        coded[nonzero[self.bits(values[nonzero] < 0)]] *= -1
+        coded[nonzero] *= 1 - 2 * self.bits(values[nonzero] < 0).view(np.int8)
         return coded
+
+    def plain(self, values: Array) -> Array:
+        """Integers with one new table."""
+        return self.integers(values, np.zeros(len(values), np.uint8), [Table(geometric(4, 1))])
+
+    def smooth(self, values: Array) -> tuple[Array, Array]:
+        """Integers as differences along the axes where those pay. Both come back flat."""
+        residuals, differenced = values.astype(np.int64), np.zeros(values.ndim, bool)
+        for axis in range(values.ndim):
+            trial = np.diff(residuals, axis=axis, prepend=0)
+            if np.log1p(np.abs(trial)).sum() < np.log1p(np.abs(residuals)).sum():
+                residuals, differenced[axis] = trial, True
+        differenced = self.bits(differenced)
+        values = residuals = self.plain(residuals.ravel()).reshape(values.shape)
+        for axis in np.flatnonzero(differenced).tolist():
+            values = values.cumsum(axis=axis)
+        return values.ravel(), residuals.ravel()
 
 
 class Writer(Coder):
@@ -143,7 +167,7 @@ class Reader(Coder):
     def bits(self, bits: Array) -> Array:
         start, self._at = self._at, self._at + len(bits)
         if self._at > 8 * len(self._plain):
-            raise CodecError("The .tvz is damaged: its data ends early.")
+            raise ValueError("its data ends early")
         return np.unpackbits(self._plain[start // 8 : (self._at + 7) // 8])[start % 8 :][: len(bits)].view(
             bool
         )
