@@ -1,4 +1,4 @@
-"""The Tucker transform on overlapping bricks: from voxels to cores and back.
+"""The Tucker transform on overlapping bricks: from cores to voxels.
 
 Volumes here always have four axes (time, slice, row, column). Cores are stored as one array with
 the four positions within a brick first, and the four indices of the brick last. Of these, column
@@ -15,7 +15,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
@@ -27,7 +27,6 @@ FACTOR_SCALE = 128
 BLEND = np.array([[93, -72, 15, -11], [58, 78, -59, -6], [9, 40, 95, -38], [6, 1, 15, 103]])
 
 _Outcome = TypeVar("_Outcome")
-_CHUNK = 1 << 17  # entries handled at a time, to stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +48,6 @@ class Axis:
     def synthesis_matrix(self) -> Array:
         return extended(self.factor / FACTOR_SCALE, BLEND / 128, self.overlap)
 
-    def analysis_matrix(self) -> Array:
-        inverse = np.linalg.inv(self.factor / FACTOR_SCALE)
-        return extended(inverse.T, np.linalg.inv(BLEND / 128).T, self.overlap).T
-
-    def sources(self) -> Array:
-        """The index of each voxel that the bricks cover, with mirrors beyond the ends."""
-        filled = np.pad(np.arange(self.length), (0, self.count * self.edge - self.length), "symmetric")
-        return np.pad(filled, self.overlap, "symmetric")
-
 
 def extended(factor: Array, blend: Array, overlap: int) -> Array:
     """The factor with the blend at both faces applied: its columns reach into the neighbours."""
@@ -73,12 +63,6 @@ def extended(factor: Array, blend: Array, overlap: int) -> Array:
 def cores_shape(axes: Sequence[Axis]) -> tuple[int, ...]:
     time, depth, rows, columns = axes
     return (*(axis.edge for axis in axes), time.count, depth.count, columns.count, rows.count)
-
-
-def analyse_lines(matrix: Array, lines: Array) -> Array:
-    """(covered voxels, m) -> (bricks, edge, m)"""
-    edge, width = matrix.shape
-    return matrix @ sliding_window_view(lines, width, axis=0)[::edge].transpose(0, 2, 1)
 
 
 class _Synthesis:
@@ -107,30 +91,6 @@ class _Synthesis:
             faces = voxels[edge - reach : -reach].reshape(count - 1, edge, width)[:, : 2 * reach]
             np.matmul(self._face, pairs, out=faces)
         return np.rint(voxels, out=voxels)
-
-
-def analyse_layer(voxels: Array, centre: float, axes: Sequence[Axis], t: int, z: int) -> Iterator[Array]:
-    """The cores of `voxels - centre` for the bricks at one time and depth, as runs of (positions, bricks)."""
-    time, depth, rows, columns = axes
-    along_time, along_depth, along_rows, along_columns = (
-        axis.analysis_matrix().astype(voxels.dtype) for axis in axes
-    )
-    times, slices, row_sources, column_sources = (axis.sources() for axis in axes)
-    covered = np.ix_(times[t * time.edge :][: time.edge], slices[z * depth.edge :][: along_depth.shape[1]])
-    planes = np.empty((time.edge, depth.edge, *voxels.shape[2:]), voxels.dtype)
-    band_rows = max(1, _CHUNK // (along_depth.shape[1] * columns.length))
-    for at in range(0, rows.length, band_rows):
-        band = voxels[:, :, at : at + band_rows][covered]
-        band -= centre
-        band = along_depth @ band.reshape(*band.shape[:2], -1)
-        if time.edge > 1:
-            band = np.tensordot(along_time, band, 1)
-        planes[:, :, at : at + band_rows] = band.reshape(*band.shape[:2], -1, columns.length)
-    for plane in planes.reshape(-1, *voxels.shape[2:]):
-        half = analyse_lines(along_rows, plane[row_sources])
-        whole = analyse_lines(along_columns, half.T.reshape(columns.length, -1)[column_sources])
-        cores = whole.reshape(columns.count, columns.edge, rows.edge, -1).transpose(2, 1, 0, 3)
-        yield cores.reshape(rows.edge * columns.edge, -1)
 
 
 def synthesise(

@@ -1,23 +1,23 @@
-"""The .tvz: the codec's bytes, with a volume's geometry and units in their header.
+"""The .tvz: the codec's bytes, with a volume's geometry, units and tags in their header.
 
-The codec is imported on use, so that the other formats load neither the solvers nor the entropy coder.
+The codec is imported on use, so that the other formats do not need its entropy coder.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
 from tensorviewer.arrays import BYTES_PER_VOXEL, Array, Key, Voxels
-from tensorviewer.codec.errors import CodecError
 from tensorviewer.progress import Progress, silent
 from tensorviewer.volumes import limits, metadata
-from tensorviewer.volumes.entry import Entry, ReadOptions
+from tensorviewer.volumes.entry import Entry, ReadOptions, as_lazy, stays_on_disk
 from tensorviewer.volumes.errors import VolumeError, reading
 from tensorviewer.volumes.formats.format import Requirement, WriteOptions
+from tensorviewer.volumes.formats.restoring import with_provenance
+from tensorviewer.volumes.formats.tvz.sources import InMemory, OnDisk, SlabSource, Stored, as_volume_error
 from tensorviewer.volumes.volume import Derivation, Volume
 
 REQUIRES = Requirement(
@@ -34,96 +34,107 @@ class CompressedVoxels:
     def __init__(self, file_bytes: bytes, keeps_identity: bool) -> None:
         self.file_bytes = file_bytes
         self.keeps_identity = keeps_identity
-        outline = _entry(file_bytes, _UNSAVED).outline
-        self.shape, self.dtype = outline.shape, outline.data.dtype
-        self._decoded: Array | None = None
+        self._voxels = _entry(InMemory(file_bytes), _UNSAVED).outline.data
+        self.shape, self.dtype = self._voxels.shape, self._voxels.dtype
 
     def to_array(self, progress: Progress = silent) -> Array:
-        """Decoded on first use, and kept."""
-        if self._decoded is None:
-            self._decoded = np.asarray(decode(self.file_bytes, progress).data)
-        return self._decoded
+        """All the voxels, which are then kept. Until then, indexing decodes only the slabs that it needs."""
+        if isinstance(self._voxels, SlabSource):
+            self._voxels = self._voxels.whole(progress)
+        return np.asarray(self._voxels)
 
     def __getitem__(self, key: Key) -> Array:
-        return self.to_array()[key]
+        return np.asarray(self._voxels[key])
 
     def __array__(self, dtype: None = None, copy: bool | None = None) -> Array:
         return np.array(self.to_array(), dtype, copy=copy)
 
 
-@contextmanager
-def _as_volume_error() -> Iterator[None]:
-    try:
-        yield
-    except CodecError as error:
-        raise VolumeError(str(error)) from error
-
-
 def encode(
     volume: Volume,
+    out: IO[bytes],
+    spool: IO[bytes],
     *,
     rmse: float | None,
     ratio: float | None,
     max_error: float | None,
     keep_identity: bool,
+    scheduler: str | None,
     progress: Progress,
-) -> bytes:
-    from tensorviewer.codec.version1 import encoder
+) -> None:
+    """`spool` is an empty file for the codec's own use."""
+    from tensorviewer.codec import encoder, workers
 
-    with _as_volume_error():
+    with as_volume_error():
         goal = encoder.Goal(rmse=rmse, ratio=ratio, max_error=max_error)
-        if volume.is_lazy:
-            raise VolumeError(
-                "Compressing needs the whole volume in memory. Open it there, or export a crop and open that."
-            )
-        about = {"volume": metadata.to_json(volume, keep_identity=keep_identity)}
-        return encoder.encode(volume.read((slice(None),)), goal, about, progress)
+        about = {
+            "volume": metadata.to_json(volume, keep_identity=keep_identity),
+            "tags": volume.tags_as_json(keep_identity=keep_identity),
+        }
+        source = workers.Input(
+            voxels=volume.data, read=volume.read, missing=volume.missing, scheduler=scheduler
+        )
+        encoder.encode(source, goal, about, out, spool, progress)
 
 
-def stated_errors(data: bytes) -> tuple[float, float]:
+def stated_errors(stored: Stored) -> tuple[float, float]:
     """The RMSE and the largest error, as the encoder measured them on the decoded voxels."""
-    from tensorviewer.codec.version1 import container
+    from tensorviewer.codec import container
 
-    with _as_volume_error():
-        header = container.unpack(data, _UNSAVED).header
+    with as_volume_error():
+        header = container.open_file(stored, stored.size, _UNSAVED)[0]
     return header["rmse"], header["max_error"]
 
 
-def decode(data: bytes, progress: Progress) -> Volume:
-    entry = _entry(data, _UNSAVED)
-    return entry.read(entry.outline, ReadOptions(keep_padding=False, lazy=False, progress=progress))
+def decode(stored: Stored, source: Path | None, progress: Progress) -> Volume:
+    """The volume stands for its `source`, which no export of it may then replace."""
+    entry = _entry(stored, source or _UNSAVED)
+    volume = entry.read(entry.outline, ReadOptions(keep_padding=False, lazy=None, progress=progress))
+    return replace(volume, path=source)
 
 
 def describe(path: Path) -> Entry:
-    from tensorviewer.codec.version1 import container
-
-    with _as_volume_error(), path.open("rb") as file:
-        container.section_lengths(file.read(container.PREFIX_BYTES), path.stat().st_size, path)
-    limits.require_memory(path.stat().st_size, path)
-    return _entry(path.read_bytes(), path)
+    return _entry(OnDisk(path), path)
 
 
-def _entry(data: bytes, path: Path) -> Entry:
-    from tensorviewer.codec.version1 import container
+def _entry(stored: Stored, path: Path) -> Entry:
+    from tensorviewer.codec import container
 
-    with reading(path), _as_volume_error():
-        unpacked = container.unpack(data, path)
-        header, shape = unpacked.header, tuple(unpacked.header["shape"])
-        fields = header["volume"]
+    with reading(path), as_volume_error():
+        header, content = container.open_file(stored, stored.size, path)
+        if isinstance(content, container.Slabs):
+            missing = SlabSource(path, content, missing=True) if content.has_missing else None
+            outline = _outline(header, SlabSource(path, content), stored.size, path)
+            return Entry(replace(outline, missing=missing), _read)
+        limits.require_memory(content.decoded_bytes, f"Decoding {path}")
+        outline = _outline(header, np.broadcast_to(content.dtype.type(0), header["shape"]), stored.size, path)
+
+    def read_version_1(outline: Volume, options: ReadOptions) -> Volume:
+        if options.lazy:
+            raise VolumeError(f"{path} is of version 1, which is decoded as a whole and cannot stay on disk.")
+        with as_volume_error(), container.as_damage(path):
+            return replace(outline, data=content.voxels(options.progress))
+
+    return Entry(outline, read_version_1)
+
+
+def _outline(header: dict[str, Any], data: Voxels, size: int, path: Path) -> Volume:
+    fields = header["volume"]
+    if header["max_error"] or "factors" in header:  # version 1 has always called itself lossy
         rmse = f"{header['rmse']:.4g} {fields['units']}".strip()
         description = f"tvz; RMSE {rmse}, at most {header['max_error']:.4g}"
-        step = Derivation("TVZ", BYTES_PER_VOXEL * math.prod(shape) / len(data), description)
+        step = Derivation("TVZ", BYTES_PER_VOXEL * math.prod(data.shape) / size, description)
         fields["derivations"].append(vars(step))
-        limits.require_memory(unpacked.decoded_bytes, f"Decoding {path}")
-        outline = metadata.from_json(fields, np.broadcast_to(unpacked.values.dtype.type(0), shape), path)
+    return with_provenance(metadata.from_json(fields, data, path), header.get("tags"))
 
-    def read(outline: Volume, options: ReadOptions) -> Volume:
-        if options.lazy:
-            raise VolumeError(f"{path} is decoded as a whole, so it cannot stay on disk.")
-        with _as_volume_error():
-            return replace(outline, data=unpacked.voxels(options.progress))
 
-    return Entry(outline, read)
+def _read(outline: Volume, options: ReadOptions) -> Volume:
+    voxels, missing = outline.data, outline.missing
+    assert isinstance(voxels, SlabSource)
+    assert isinstance(missing, SlabSource | None)
+    if stays_on_disk(outline, options.lazy):
+        return replace(as_lazy(outline), missing=missing and as_lazy(replace(outline, data=missing)).data)
+    return replace(outline, data=voxels.whole(options.progress), missing=missing and missing.whole(silent))
 
 
 def keeps_identity(voxels: Voxels) -> bool:
