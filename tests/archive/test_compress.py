@@ -1,5 +1,3 @@
-import json
-import struct
 import zlib
 
 import imagecodecs
@@ -8,21 +6,11 @@ import pydicom
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import ndimage
 
 from tensorviewer import archive, volumes
+from tests.archive.support import compressed, smooth, worst
 from tests.support.series import make, places, write
 from tests.support.tensors import rmse
-
-
-@pytest.fixture(scope="module")
-def part(demo):
-    return demo.crop(slice(50, 80), slice(60, 200), slice(20, 150))
-
-
-def smooth(shape, seed=0):
-    noise = np.random.default_rng(seed).standard_normal(shape)
-    return 1000 * ndimage.gaussian_filter(noise, 1) + 20 * noise
 
 
 @pytest.mark.parametrize("target", [0.5, 3, 10, 40, 150])
@@ -87,9 +75,9 @@ def test_it_beats_jpeg_2000_and_shows_no_brick_edges(part):
         for each in images
     ]
     result = archive.compress(part, rmse=rmse([imagecodecs.jpeg2k_decode(each) for each in coded], images))
-    assert 1.1 * len(result.data) < sum(map(len, coded))
+    assert 1.4 * len(result.data) < sum(map(len, coded))
     jumps = np.mean(np.diff(result.decode().data - part.data, axis=2) ** 2, axis=(0, 1))
-    assert jumps[12::13].mean() < 1.15 * jumps.mean()  # 130 columns make bricks of 13
+    assert jumps[15::16].mean() < 1.15 * jumps.mean()
 
 
 @pytest.mark.parametrize(
@@ -99,7 +87,9 @@ def test_it_beats_jpeg_2000_and_shows_no_brick_edges(part):
         ({"rmse": 5, "ratio": 5}, "Give either"),
         ({"rmse": 0}, "positive"),
         ({"rmse": np.nan}, "positive"),
+        ({"max_error": -1}, "0 or a positive"),
         ({"ratio": 1e6}, "highest ratio"),
+        ({"ratio": 20, "max_error": 0}, "highest ratio"),
     ],
 )
 def test_requests_that_cannot_be_met(part, arguments, message):
@@ -130,46 +120,82 @@ def test_it_exports_without_its_source_and_holds_identity_only_if_asked(tmp_path
     )
 
 
-@pytest.fixture(scope="module")
-def small():
-    return archive.compress(volumes.Volume(smooth((15, 16, 17))), rmse=20, max_error=55).data
-
-
-def sealed(body):
-    return body + struct.pack("<I", zlib.crc32(body))
-
-
-def with_header(data, **changes):
-    length = struct.unpack_from("<I", data, 10)[0]
-    header = zlib.compress(json.dumps(json.loads(zlib.decompress(data[30 : 30 + length])) | changes).encode())
-    return sealed(data[:10] + struct.pack("<I", len(header)) + data[14:30] + header + data[30 + length : -4])
-
-
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (lambda data: data[:-9], "damaged: it has"),
-        (lambda data: data[:12], "cut short"),
-        (lambda data: data[:900] + bytes([data[900] ^ 4]) + data[901:], "checksum"),
-        (lambda data: sealed(data[:8] + b"\2" + data[9:-4]), "version 2, newer"),
-        (lambda data: with_header(data, shape=[10**6] * 3), "the limit is"),
-        (lambda data: with_header(data, corrections=10**12), "not valid"),
-        (lambda data: with_header(data, factors=[[[1, 2]]] * 4), "not valid"),
-    ],
-)
-def test_a_damaged_oversized_or_newer_file_is_refused(tmp_path, small, spoil, message):
-    (tmp_path / "a.tvz").write_bytes(spoil(small))
+@pytest.mark.parametrize(("value", "message"), [(np.nan, "NaN"), (np.inf, "infinite")])
+@pytest.mark.parametrize("goal", [{"rmse": 5}, {"max_error": 0}])
+def test_what_is_no_number_is_refused_and_leaves_no_file(tmp_path, value, message, goal):
+    data = smooth((9, 20, 20))
+    data[8, 19, 19] = value
     with pytest.raises(volumes.VolumeError, match=message):
-        volumes.load(tmp_path / "a.tvz")
+        archive.compress(volumes.Volume(data), tmp_path / "a.tvz", **goal)
+    assert not list(tmp_path.iterdir())
 
 
-@given(seed=st.integers(0, 10**6))
-def test_damage_under_a_valid_checksum_gives_a_volume_or_our_own_error(tmp_path, small, seed):
-    rng, body = np.random.default_rng(seed), np.frombuffer(small[:-4], np.uint8).copy()
-    body[rng.integers(len(body) // 3, len(body), 2)] = rng.integers(0, 256, 2)
-    (tmp_path / "a.tvz").write_bytes(sealed(body.tobytes()))
-    try:
-        decoded = volumes.load(tmp_path / "a.tvz")
-    except volumes.VolumeError:
-        return
-    assert np.isfinite(decoded.data).all()
+def test_an_error_finer_than_the_bricks_can_go_is_still_met():
+    data = smooth((9, 40, 40))
+    _, decoded = compressed(data, rmse=1e-7)
+    assert 0.98e-7 <= rmse(decoded, data) <= 1e-7
+
+
+def test_a_bound_finer_than_the_type_can_keep_is_still_met():
+    data = (smooth((9, 40, 40)) / 100 + 1e4 + 0.1).astype(np.float32)
+    assert worst(compressed(data, ratio=1.2, max_error=0.0015)[1], data) <= 0.0015
+
+
+def test_a_wide_bound_alone_aims_at_a_quarter_of_it(part):
+    result = archive.compress(part, max_error=60)
+    assert 0.98 * 15 <= result.rmse <= 15
+    assert worst(result.decode().data, part.data) <= 60
+
+
+def test_few_slabs_are_coded_twice_to_meet_the_target(small_slabs, monkeypatch):
+    from tensorviewer.codec import encoder, slabs
+
+    data, steps, encode = smooth((64, 64, 128)), [], slabs.encode
+    monkeypatch.setattr(slabs, "encode", lambda *given: steps.append(given[3].step) or encode(*given))
+    monkeypatch.setattr(encoder.Sample, "find_step", lambda *_: (20.0, 0.9))
+    with monkeypatch.context() as patch:
+        patch.setattr("tensorviewer.codec.search.WINDOW", 1)
+        target = compressed(data, rmse=100)[0].rmse / 1.02
+    steps.clear()
+    assert 0.98 * target <= compressed(data, rmse=target)[0].rmse <= target
+    assert 8 < len(steps) <= 12  # of 8 slabs
+
+
+def test_slanted_edges_take_directed_bases(monkeypatch):
+    from tensorviewer.codec import choices
+
+    z, y, x = np.ogrid[:8, :96, :96]
+    rings = 500 * np.tanh(10 * np.sin(np.hypot(y + 20, x + 30) / 13 + z / 30))
+    with_them = compressed(rings, rmse=5)[0].nbytes
+    monkeypatch.setattr(choices, "_DIRECTION_PRICE", np.inf)
+    assert with_them < 0.85 * compressed(rings, rmse=5)[0].nbytes
+
+
+def test_the_trellis_comes_nearer_to_shannons_bound_than_rounding_can():
+    """On white noise, rounding needs a quarter of a bit a voxel more than the bound."""
+    noise = np.random.default_rng(0).normal(0, 32, (16, 128, 128))
+    result, _ = compressed(noise, rmse=4)
+    assert 0 < 8 * result.nbytes / noise.size - np.log2(32 / result.rmse) < 0.24
+
+
+def test_unrelated_slices_take_short_runs(monkeypatch):
+    from tensorviewer.codec import choices
+
+    data = smooth((16, 64, 64)) * (np.arange(16) % 5 == 0)[:, None, None]
+    with_them = compressed(data, rmse=5)[0].nbytes
+    monkeypatch.setattr(choices, "_RUN_PRICE", 1e9)
+    assert with_them < 0.6 * compressed(data, rmse=5)[0].nbytes
+
+
+def test_what_stays_the_same_through_two_layers_is_coded_once(monkeypatch):
+    from tensorviewer.codec import choices
+
+    data = smooth((1, 96, 96)).repeat(16, axis=0)
+    joined = compressed(data, rmse=5)[0].nbytes
+    monkeypatch.setattr(choices, "_JOIN_BONUS", -np.inf)
+    assert joined < 0.7 * compressed(data, rmse=5)[0].nbytes
+
+
+def test_narrow_images_cost_no_more_than_the_same_voxels_lying_flat():
+    data = smooth((3, 80, 90))
+    assert compressed(data.transpose(2, 1, 0), rmse=5)[0].nbytes < 1.02 * compressed(data, rmse=5)[0].nbytes
