@@ -1,9 +1,11 @@
 """Window presets that suit a scan's modality, as width and level."""
 
 from tensorviewer.app.model.scan import Scan
+from tensorviewer.runs.body import SOFT_TISSUE, default_window
+from tensorviewer.runs.similarity import Window
 
 FULL_RANGE, DEFAULT = "Full range", "Default window"
-_HOUNSFIELD = {"Soft tissue": (350, 40), "Lung": (1500, -500), "Bone": (1500, 300), "Brain": (100, 50)}
+_HOUNSFIELD = {"Soft tissue": SOFT_TISSUE, "Lung": (1500, -500), "Bone": (1500, 300), "Brain": (100, 50)}
 _PERCENTS_OF_PEAK = (2, 5, 15, 40)
 _PARTS_OF_USUAL = {
     "Usual range": (0, 1),
@@ -12,8 +14,6 @@ _PARTS_OF_USUAL = {
     "Bright half": (0.5, 1),
 }
 _AIR = (-3100, -900)  # where the lowest values of a CT lie, padding included
-
-Window = tuple[float, float]
 
 
 def _between(lowest: float, highest: float) -> Window:
@@ -35,5 +35,4 @@ def presets(scan: Scan) -> dict[str, Window]:
             name: _between(low + start * (high - low), low + stop * (high - low))
             for name, (start, stop) in _PARTS_OF_USUAL.items()
         }
-    default = volume.window or (_HOUNSFIELD["Soft tissue"] if volume.units == "HU" else _between(low, high))
-    return own | {FULL_RANGE: _between(*scan.value_range), DEFAULT: default}
+    return own | {FULL_RANGE: _between(*scan.value_range), DEFAULT: default_window(volume, low, high)}
