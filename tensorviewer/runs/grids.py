@@ -1,6 +1,8 @@
 """Whether two volumes can be compared voxel by voxel."""
 
+from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -27,4 +29,41 @@ def require_same_grid(original: Volume, other: Volume, *, over_time: bool = Fals
         return
     distance = np.linalg.norm(_corners(other) - _corners(original), axis=-1).max()
     if distance > _SAME_PLACE * min(original.spacing):
-        raise VolumeError(f"The voxels of {other.path} lie up to {distance:.3g} mm from those of the scan.")
+        sizes = [" × ".join(f"{side:.4g}" for side in each.spacing) for each in (other, original)]
+        cause = "" if sizes[0] == sizes[1] else " They measure {} mm, and the scan's {} mm.".format(*sizes)
+        raise VolumeError(
+            f"The voxels of {other.path} lie up to {distance:.3g} mm from those of the scan.{cause}"
+        )
+
+
+def _turned(original: Volume, other: Volume) -> Volume:
+    """With its axes in the original's order and directions, if they differ in only that."""
+    if original.geometry_assumed or other.geometry_assumed or not other.is_even:
+        return other
+    turn = np.rint(np.linalg.solve(other.affine[:3, :3], original.affine[:3, :3]))
+    if np.array_equal(turn, np.eye(3)) or not np.array_equal(turn.T @ turn, np.eye(3)):
+        return other
+    lead, is_reversed = len(other.shape) - 3, turn.sum(axis=1) < 0
+    to_other = np.eye(4)
+    to_other[:3, :3], to_other[:3, 3] = turn, is_reversed * np.subtract(other.shape[-3:], 1)
+
+    def rearranged(voxels: Any) -> Any:
+        flipped = voxels[(..., *(slice(None, None, -1 if each else 1) for each in is_reversed))]
+        return flipped.transpose((*range(lead), *(lead + np.abs(turn).argmax(axis=0)).tolist()))
+
+    return replace(
+        other,
+        data=rearranged(other.data),
+        missing=None if other.missing is None else rearranged(other.missing),
+        affine=other.affine @ to_other,
+        slice_positions=None,
+        provenance=None,
+        _source=None,
+    )
+
+
+def aligned(original: Volume, other: Volume, *, over_time: bool = False) -> Volume:
+    """The other volume, voxel for voxel on the original. Tools store one grid in many orders of its axes."""
+    other = _turned(original, other)
+    require_same_grid(original, other, over_time=over_time)
+    return other

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tensorviewer import volumes
 from tensorviewer.arrays import Array, Key
 from tensorviewer.progress import Progress, silent
-from tensorviewer.runs import quality
-from tensorviewer.runs.grids import require_same_grid
+from tensorviewer.runs import grids
+from tensorviewer.runs.body import body_mask, body_threshold
+from tensorviewer.runs.requests import load_beside
+from tensorviewer.runs.run import ALL_VOXELS, Run
 from tensorviewer.volumes import Volume, VolumeError
 
 BODY = "body"
@@ -43,13 +44,13 @@ class PackedMask:
 def _body_of_slices(slab: Array, threshold: float) -> Array:
     body = np.empty(slab.shape, bool)
     for place in np.ndindex(slab.shape[:-2]):
-        body[place] = quality.body_mask(slab[place], threshold)
+        body[place] = body_mask(slab[place], threshold)
     return body
 
 
 def body(volume: Volume, progress: Progress = silent) -> Any:
     """True in the body. For a volume on disk it is a Dask array, found anew as each chunk is read."""
-    threshold = quality.body_threshold(volume)
+    threshold = body_threshold(volume)
     if volume.is_lazy:
         chunked: Any = volume.data
         # Air is what reaches the edge of the slice, so a chunk must hold whole slices.
@@ -67,8 +68,9 @@ def body(volume: Volume, progress: Progress = silent) -> Any:
 
 def from_file(path: str, volume: Volume, progress: Progress = silent) -> Any:
     """True where the file is not zero. One without a time axis holds for every time point."""
-    marks = volumes.load(path, keep_padding=True, lazy=volume.is_lazy, progress=progress)
-    require_same_grid(volume, marks, over_time=True)
+    marks = grids.aligned(
+        volume, load_beside(volume, path, keep_padding=True, progress=progress), over_time=True
+    )
     values: Any = marks.data
     missing: Any = marks.missing
     return values != 0 if missing is None else (values != 0) & ~missing
@@ -94,3 +96,10 @@ def known_voxels(volume: Volume, mask: str | None, progress: Progress = silent) 
         return None if missing is None else ~missing
     marked = body(volume, progress) if mask == BODY else from_file(mask, volume, progress)
     return marked if missing is None else marked & ~missing
+
+
+def counted_by(run: Run, volume: Volume) -> Any:
+    """True at the voxels that the run's figures cover, or None for all. On disk they are found anew."""
+    if run.known is not None or run.covers == ALL_VOXELS:
+        return run.known
+    return np.broadcast_to(known_voxels(volume, getattr(run.task, "mask", None)), volume.shape)

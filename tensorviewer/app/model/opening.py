@@ -1,7 +1,6 @@
 """Opening, choosing, cropping and replacing scans. The open scan stays until its successor is ready."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
@@ -12,21 +11,14 @@ from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.settings import APPROXIMATE, DENOISE
 from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress, portion
-from tensorviewer.runs.quality import usual_range, value_range
-from tensorviewer.volumes import Listing, Volume, VolumeError, phantom
+from tensorviewer.runs.body import usual_range
+from tensorviewer.runs.quality import value_range
+from tensorviewer.runs.requests import OpenRequest
+from tensorviewer.volumes import Listing, Volume, VolumeError
 from tensorviewer.volumes.entry import Entry
 
 THUMBNAIL_SIDE = 96
 _MOST_THUMBNAILS = 100
-
-
-@dataclass(frozen=True)
-class OpenRequest:
-    path: Path | None  # None for the demo
-    index: int | None = None
-    keep_padding: bool = False
-    lazy: bool | None = None
-    low_dose: bool = False  # of the demo
 
 
 @dataclass(frozen=True)
@@ -74,18 +66,14 @@ class Opener(QObject):
 
     def open(self, request: OpenRequest, listing: Listing | None = None) -> None:
         def work(job: Job) -> Scan | Choice:
-            if request.low_dose:
-                noisy, truth = phantom.low_dose_demo(job.progress)
-                return replace(_scan(noisy, job), truth=truth)
             if request.path is None:
-                return _scan(volumes.demo(job.progress), job)
+                volume, truth = request.demo(job.progress)
+                return replace(_scan(volume, job), truth=truth)
             found = listing or volumes.inspect(request.path, portion(job.progress, 0, 0.3))
             rest = portion(job.progress, 0.3, 0.95)
-            if request.index is None and found.default is None:
+            if request.index is None and found.default is None and not request.join:
                 return _choice(request, found, rest)
-            volume = found.load(
-                request.index, keep_padding=request.keep_padding, lazy=request.lazy, progress=rest
-            )
+            volume = request.load_from(found, rest)
             return replace(_scan(volume, job), listing=found, index=request.index)
 
         def done(outcome: Scan | Choice) -> None:

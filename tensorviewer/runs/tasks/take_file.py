@@ -2,26 +2,49 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from tensorviewer import volumes
-from tensorviewer.arrays import BYTES_PER_VOXEL
+import numpy as np
+
+from tensorviewer.arrays import BYTES_PER_VOXEL, Array, Key
 from tensorviewer.progress import portion
-from tensorviewer.runs import quality
-from tensorviewer.runs.grids import require_same_grid
-from tensorviewer.runs.run import Context, Run, Task
+from tensorviewer.runs import grids, masks, quality
+from tensorviewer.runs.requests import load_beside
+from tensorviewer.runs.run import ALL_VOXELS, Context, Run, Task
 from tensorviewer.volumes import Volume
+from tensorviewer.volumes.formats import table
 
 
-def _stored_bytes(volume: Volume) -> int:
-    """The size of its file. A volume that may be spread over several counts as 16-bit voxels."""
-    if volume.provenance is None and volume.path is not None and volume.path.is_file():
-        return volume.path.stat().st_size
-    return BYTES_PER_VOXEL * volume.size
+@dataclass(frozen=True, eq=False)
+class VoxelsOnDisk:
+    """Each box is read as it is asked for. That is too slow for the window's thread."""
+
+    volume: Volume
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.volume.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.volume.data.dtype
+
+    def __getitem__(self, key: Key) -> Array:
+        return self.volume.read(key)
+
+
+def _file_bytes(volume: Volume) -> int | None:
+    """The size of its file, unless it may be spread over several or share one with others."""
+    path = volume.path
+    if path is None or volume.joined_paths or not path.is_file():
+        return None
+    # Only the formats of single files have endings to export to. DICOM's files and zips have none.
+    return path.stat().st_size if table.export_ending(path.name) else None
 
 
 @dataclass(frozen=True, kw_only=True)
 class TakeFile(Task):
-    """The fields are those of `volumes.load`."""
+    """The fields are those of `volumes.load`. Voxels that the scan lacks are left out of the figures."""
 
     kind = "file"
     derivation = "IMPORTED"
@@ -30,22 +53,46 @@ class TakeFile(Task):
     path: str
     index: int | None = None
     keep_padding: bool = False
+    join: bool = False
+    spacing: tuple[float, ...] | None = None
 
     def run(self, volume: Volume, context: Context) -> Run:
-        other = volumes.load(
+        loaded = load_beside(
+            volume,
             self.path,
             self.index,
             keep_padding=self.keep_padding,
+            join=self.join,
+            spacing=self.spacing,
             progress=portion(context.progress, 0, 0.8),
         )
-        require_same_grid(volume, other)
-        input_hs_norm, hs_norm, distance = quality.norms(volume, other, portion(context.progress, 0.8, 1))
+        other, known = grids.aligned(volume, loaded), masks.known_voxels(volume, None)
+        input_hs_norm, hs_norm, distance = quality.norms(
+            volume, other, portion(context.progress, 0.8, 1), known
+        )
+        counted, nbytes = volume.size if known is None else int(known.sum()), _file_bytes(loaded)
+        notes = {
+            "Its axes are stored in another order or direction, and were turned to match.": other
+            is not loaded,
+            "One of the two has no geometry, so only their shapes were compared.": (
+                volume.geometry_assumed != other.geometry_assumed
+            ),
+            f"Its values are in {other.units}, and the scan's in {volume.units}.": (
+                volume.units and other.units not in ("", volume.units)
+            ),
+            "Where it lacks voxels, the value that fills them is judged.": masks.has_missing(other),
+            "It is not one file of its own, so its size counts as 16-bit voxels.": nbytes is None,
+        }
         return Run(
             task=self,
             method="file",  # not its name, which may identify a patient
-            voxels=other.data,
-            nbytes=_stored_bytes(other),
-            rmse=distance / math.sqrt(volume.size),
+            voxels=VoxelsOnDisk(other) if other.is_lazy else other.data,
+            nbytes=nbytes or BYTES_PER_VOXEL * volume.size,
+            rmse=distance / math.sqrt(max(counted, 1)),
             hs_norm=hs_norm,
             input_hs_norm=input_hs_norm,
+            notes=tuple(note for note, holds in notes.items() if holds),
+            covers=ALL_VOXELS if known is None else "known",
+            counted=counted,
+            known=masks.PackedMask.of(known, volume.shape) if isinstance(known, np.ndarray) else None,
         )
