@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import NamedTuple, Protocol
 
-from tensorviewer.cli.commands import approximate, compare, compress, convert, denoise, info
+from tensorviewer.cli.commands import approximate, compare, compress, convert, denoise, info, measure
 
 
 class Module(Protocol):
@@ -26,4 +26,5 @@ COMMANDS = {
     "compare": Command(compare, "race methods from the same starts"),
     "denoise": Command(denoise, "remove the noise from a volume, and export the result"),
     "compress": Command(compress, "write a compact .tvz"),
+    "measure": Command(measure, "judge a second volume against its source"),
 }
