@@ -90,7 +90,7 @@ def test_overwriting_needs_consent(tmp_path, volume, name):
         ("papers", "holds other files"),
         ("nowhere/out.npy", "does not exist"),
         ("papers/thesis.txt/out", "does not exist"),
-        ("out.mha", "ending must be"),
+        ("out.vtk", "ending must be"),
         ("out.npz", "Tucker model"),
     ],
 )

@@ -195,7 +195,7 @@ def test_odd_targets_get_our_own_error(tmp_path):
     os.mkfifo(tmp_path / "pipe.npy")
     cases = itertools.chain(
         ((name, "symbolic links") for name in ("loop", "loop.npy", "loop/a.zarr")),
-        [("pipe.npy", "a pipe"), ("x" * 300 + ".npy", "too long"), ("x" * 300 + ".mha", "ending must be")],
+        [("pipe.npy", "a pipe"), ("x" * 300 + ".npy", "too long"), ("x" * 300 + ".vtk", "ending must be")],
     )
     for name, cause in cases:
         with pytest.raises(volumes.VolumeError, match=cause):

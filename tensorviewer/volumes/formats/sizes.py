@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tensorviewer.volumes import geometry, metadata
@@ -58,7 +59,8 @@ def axial(
     """`sizes` and `origin` are millimetres along slices, rows and columns. An unknown size is None."""
     step, height, width = (size if size and math.isfinite(size) else None for size in sizes)
     if not (height and width) and not step:
-        return metadata.without_geometry(source, path)
+        volume = metadata.without_geometry(source, path)
+        return replace(volume, notes=(*volume.notes, *notes))
     said = ["The file gives the voxel size but no orientation: axial slices are assumed.", *notes]
     if not (height and width):
         height = width = height or width or 1.0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tensorviewer.volumes import staging
 from tensorviewer.volumes.errors import INSTALL_LARGE, VolumeError
-from tensorviewer.volumes.formats import nifti, npy, npz, signatures, tiff, tvz, zarr_store
+from tensorviewer.volumes.formats import metaimage, nifti, npy, npz, nrrd, signatures, tiff, tvz, zarr_store
 from tensorviewer.volumes.formats.dicom import reader as dicom_reader
 from tensorviewer.volumes.formats.dicom import writer as dicom_writer
 from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
@@ -47,6 +47,24 @@ FORMATS = (
         ),
         geometry=Geometry.EVEN_STEPS,
         warnings=nifti.warnings,
+    ),
+    Format(
+        name="NRRD",
+        endings=(".nrrd", ".nhdr"),
+        recognise=nrrd.recognise,
+        owns=nrrd.owns,
+        read=volumes_in(nrrd.describe),
+        writers=(Writer(".nrrd", "NRRD (.nrrd)", nrrd.write),),
+        geometry=Geometry.EVEN_STEPS,
+    ),
+    Format(
+        name="MetaImage",
+        endings=(".mha", ".mhd"),
+        recognise=metaimage.recognise,
+        owns=metaimage.owns,
+        read=volumes_in(metaimage.describe),
+        writers=(Writer(".mha", "MetaImage (.mha)", metaimage.write),),
+        geometry=Geometry.EVEN_STEPS,
     ),
     Format(
         name="NumPy",
@@ -126,7 +144,7 @@ def export_ending(name: str) -> str:
 
 def writer_of(path: Path) -> tuple[Format, Writer]:
     ending = export_ending(path.name)
-    # "scan.mha" is a wish for a format; "rank.64" and "1.2.840" are names of folders.
+    # "scan.vtk" is a wish for a format; "rank.64" and "1.2.840" are names of folders.
     is_wish = path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom")
     if not ending and is_wish and not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir can raise
         raise VolumeError(f"Cannot write {path}: the ending must be {export_choices(Content.TUCKER_MODEL)}.")
