@@ -14,8 +14,9 @@ import numpy as np
 
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import limits, metadata
-from tensorviewer.volumes.entry import Entry, Source, SourcePath
+from tensorviewer.volumes.entry import Entry, SourcePath
 from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.formats import axes, ome_zarr
 from tensorviewer.volumes.formats.format import Match, WriteOptions
 from tensorviewer.volumes.volume import Volume
 
@@ -25,7 +26,6 @@ _CHECKSUM = "description_crc32"
 _DESCRIPTIONS = ("zarr.json", ".zarray", ".zgroup")
 _CHUNK_NAME = re.compile(r"(c\.)?\d+(\.\d+)*")
 _CHUNK = (32, 256, 256)
-_MILLIMETRES = {"meter": 1e3, "centimeter": 10.0, "millimeter": 1.0, "micrometer": 1e-3, "nanometer": 1e-6}
 
 
 def recognise(path: Path) -> Match:
@@ -66,42 +66,39 @@ def _holds_only_chunks(path: Path, grid: list[int]) -> bool:
     )
 
 
-class _ZarrSource(Source):
+class _Chunked:
     def __init__(self, path: Path, array: Any) -> None:
-        self._array, self._dropped = array, 0
-        while array.ndim - self._dropped > 3 and array.shape[self._dropped] == 1:
-            self._dropped += 1  # OME-Zarr's time and channel axes
-        super().__init__(path, array.shape[self._dropped :], array.dtype)
-        self.chunks = (1, *array.chunks)[-self.ndim :]
+        self._path, self._array = path.absolute(), array
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
 
-    def _read(self, spans: tuple[slice, ...]) -> Any:
-        limits.require_memory(
-            math.prod(self._array.chunks) * self._array.dtype.itemsize, f"A chunk of {self.name}"
-        )
-        return self._array[(0,) * self._dropped + spans]
+    def __getitem__(self, spans: tuple[slice, ...]) -> Any:
+        limits.require_memory(math.prod(self.chunks) * self.dtype.itemsize, f"A chunk of {self._path}")
+        return self._array[spans]
 
 
-class _CompleteSource(_ZarrSource):
+class _Complete(_Chunked):
     """A store with a file for every chunk. Zarr itself would make up a missing one from the fill value."""
 
-    def __init__(self, path: Path, array: Any) -> None:
-        super().__init__(path, array)
-        self._folder = path.absolute()
-        self._require_chunks([slice(0, length) for length in array.shape])
-
-    def _require_chunks(self, spans: Sequence[slice]) -> None:
+    def require_chunks(self, spans: Sequence[slice]) -> None:
         touched = [
             range(span.start // side, -(-span.stop // side))
-            for span, side in zip(spans, self._array.chunks, strict=True)
+            for span, side in zip(spans, self.chunks, strict=True)
         ]
         for place in itertools.product(*touched):
             key = self._array.metadata.encode_chunk_key(place)
-            if not (self._folder / key).is_file():
-                raise VolumeError(f"{self._folder} is damaged: its chunk {key} is missing.")
+            if not (self._path / key).is_file():
+                raise VolumeError(f"{self._path} is damaged: its chunk {key} is missing.")
 
-    def _read(self, spans: tuple[slice, ...]) -> Any:
-        self._require_chunks([*[slice(0, 1)] * self._dropped, *spans])
-        return super()._read(spans)
+    def __getitem__(self, spans: tuple[slice, ...]) -> Any:
+        self.require_chunks(spans)
+        return super().__getitem__(spans)
+
+
+def _our_volume(fields: dict[str, Any], stored: _Chunked, path: Path) -> Volume:
+    count = len(stored.shape)
+    is_one_time = count == 4 and stored.shape[0] == 1 and not fields.get("fourth_axis")
+    layout = axes.Layout("TZYX"[-count:], tuple(range(is_one_time, count)), (0,) * count)
+    return metadata.from_json(fields, axes.Arranged(path, stored, layout), path)
 
 
 def _checksum(shape: Sequence[int], chunk: Sequence[int], dtype: Any, fields: dict[str, Any]) -> int:
@@ -111,30 +108,46 @@ def _checksum(shape: Sequence[int], chunk: Sequence[int], dtype: Any, fields: di
     return zlib.crc32(json.dumps(covered, sort_keys=True, separators=(",", ":")).encode())
 
 
-def describe(path: Path) -> Entry:
+def describe(path: Path) -> list[Entry]:
     import zarr
 
     node: Any = zarr.open(str(path.absolute()), mode="r")
-    return Entry(_from_group(node, path) if isinstance(node, zarr.Group) else _from_array(node, path))
+    found = _from_group(node, path) if isinstance(node, zarr.Group) else _from_array(node, path)
+    return [Entry(each) for each in found]
 
 
-def _from_array(array: Any, path: Path) -> Volume:
-    if (fields := array.attrs.get(_ATTRIBUTE)) is None:
-        if any(isinstance(each, dict) and _CHECKSUM in each for each in array.attrs.values()):
-            raise VolumeError(f"{path} is damaged: its attribute '{_ATTRIBUTE}' has lost its name.")
-        return metadata.without_geometry(_ZarrSource(path, array), path)
+def _from_array(array: Any, path: Path) -> list[Volume]:
+    if (fields := array.attrs.get(_ATTRIBUTE)) is not None:
+        return [_from_our_array(array, fields, path)]
+    if any(isinstance(each, dict) and _CHECKSUM in each for each in array.attrs.values()):
+        raise VolumeError(f"{path} is damaged: its attribute '{_ATTRIBUTE}' has lost its name.")
+    if array.ndim < 2:
+        raise VolumeError(f"{path} has shape {array.shape}, and a volume needs 2, 3 or 4 axes.")
+    stored, names = _Chunked(path, array), getattr(array.metadata, "dimension_names", None)
+    letters = "".join(map(str, names or ())).upper()
+    if len(letters) != array.ndim or not {*"YX"} <= set(letters) <= {*"TCZYX"}:
+        letters = "ZYX"[-array.ndim :].rjust(array.ndim, "?")
+    return [
+        axes.labelled(metadata.without_geometry(axes.Arranged(path, stored, layout), path), layout)
+        for layout in axes.layouts(path, letters, array.shape)
+    ]
+
+
+def _from_our_array(array: Any, fields: dict[str, Any], path: Path) -> Volume:
     if (version := fields["format_version"]) > VERSION:
         raise VolumeError(f"{path} has format version {version}, newer than this program reads.")
     if version == 1 and _CHECKSUM not in fields:
         return _from_version_1(array, fields, path)
     if fields.get(_CHECKSUM) != _checksum(array.shape, array.chunks, array.dtype, fields):
         raise VolumeError(f"{path} is damaged, or was edited: its zarr.json fails its checksum.")
-    return metadata.from_json(fields, _CompleteSource(path, array), path)
+    volume = _our_volume(fields, stored := _Complete(path, array), path)
+    stored.require_chunks([slice(0, length) for length in array.shape])
+    return volume
 
 
 def _from_version_1(array: Any, fields: dict[str, Any], path: Path) -> Volume:
     """It has no checksums, and leaves out chunks of zeros, so a lost chunk can only be suspected."""
-    volume = metadata.from_json(fields, _ZarrSource(path, array), path)
+    volume = _our_volume(fields, _Chunked(path, array), path)
     total = math.prod(_grid(array.shape, array.shards or array.chunks))
     stored = sum(file.is_file() for file in path.rglob("*") if _CHUNK_NAME.fullmatch(file.name))
     if stored >= total:
@@ -145,27 +158,30 @@ def _from_version_1(array: Any, fields: dict[str, Any], path: Path) -> Volume:
     return replace(volume, notes=(note, *volume.notes))
 
 
-def _from_group(group: Any, path: Path) -> Volume:
-    scales = group.attrs.get("ome", group.attrs).get("multiscales")
-    if not scales:
-        arrays = dict(group.arrays())
-        if len(arrays) != 1:
-            raise VolumeError(
-                f"{path} is a Zarr group of {len(arrays)} arrays. Open the folder of one of them."
-            )
-        (array,) = arrays.values()
-        volume = _from_array(array, path / array.path)  # one of our own is checked, and keeps its geometry
-        return replace(volume, provenance=SourcePath(path.absolute() / array.path))
-    level = scales[0]["datasets"][0]
-    volume = metadata.without_geometry(_ZarrSource(path, group[level["path"]]), path)
-    volume = replace(volume, provenance=SourcePath(path.absolute() / level["path"]))
-    steps = [each["scale"] for each in level.get("coordinateTransformations", []) if each["type"] == "scale"]
-    units = [axis.get("unit", "") for axis in scales[0].get("axes", []) if isinstance(axis, dict)][-3:]
-    if not steps or len(units) < 3 or not set(units) <= set(_MILLIMETRES):
-        return volume
-    spacing = [step * _MILLIMETRES[unit] for step, unit in zip(steps[0][-3:], units, strict=True)]
-    note = "The file gives the voxel size but no orientation: axial slices are assumed."
-    return replace(volume, affine=volume.affine * [*spacing, 1], notes=(note,))
+def _from_group(group: Any, path: Path) -> list[Volume]:
+    attributes = group.attrs.get("ome", group.attrs)
+    if images := attributes.get("multiscales"):
+        found = []
+        for image in images:
+            level = path.absolute() / (name := image["datasets"][0]["path"])
+            outlines = ome_zarr.outlines(image, _Chunked(level, group[name]), path)
+            found += [replace(each, provenance=SourcePath(level)) for each in outlines]
+        return found
+    if "bioformats2raw.layout" in attributes:
+        numbers = sorted((name for name in group.group_keys() if name.isdecimal()), key=int)
+        if found := [each for number in numbers for each in _from_group(group[number], path / number)]:
+            return found
+    arrays = dict(group.arrays())
+    if len(arrays) != 1:
+        within = ", ".join(sorted([*arrays, *group.group_keys()])[:5])
+        raise VolumeError(
+            f"{path} is a Zarr group of {len(arrays)} arrays. Open the folder of one of them ({within})."
+        )
+    ((name, array),) = arrays.items()  # one of our own is checked, and keeps its geometry
+    return [
+        replace(each, provenance=SourcePath(path.absolute() / name))
+        for each in _from_array(array, path / name)
+    ]
 
 
 def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
