@@ -36,7 +36,8 @@ class Listing:
         with reading(self.path):
             entry = self.joined(index) if join else self.entries[self._chosen(index)]
             volume = entry.read(entry.outline, ReadOptions(keep_padding, lazy, progress))
-        if index is None and not join and self.path.is_dir() and (others := len(self.entries) - 1):
+        others = sum(each is not entry and each.outline.shape[-3] == 1 for each in self.entries)
+        if index is None and not join and self.path.is_dir() and others:
             note = f"{others} single image(s) beside it, such as a localizer, were not opened."
             volume = replace(volume, notes=(*volume.notes, note))
         return volume if sizes is None else with_spacing(volume, sizes)

@@ -13,7 +13,7 @@ from tests.support.series import SHAPE, pixels
 
 HOLES = np.zeros(SHAPE, bool)
 HOLES[1, 2, 3] = HOLES[3, 11, 8] = True
-ENDINGS = [".npy", ".nii", ".nii.gz", ".zarr"]
+ENDINGS = [".npy", ".nii", ".nii.gz", ".zarr", ".nrrd", ".mha", ".tif"]
 
 
 def with_holes(tmp_path, ending=".zarr", **options):

@@ -79,7 +79,7 @@ class Writer:
     """One way to write a format. `write` gets a draft path that does not exist yet, and has no ending."""
 
     ending: str  # empty for the format that a name without an ending stands for
-    label: str  # in the export dialog
+    label: str  # in the export dialog; empty for a second spelling of an ending, which is not offered
     write: Callable[[Volume, Path, WriteOptions, Progress], None]
     is_export: FolderTest | None = None  # for a writer that makes a folder
 
@@ -98,6 +98,7 @@ class Format:
     endings: tuple[str, ...] = ()  # in lower case; a file with one of them is surely of this format
     recognise: Callable[[Path], Match] = lambda _: Match.NO  # judges folders, and files with other endings
     owns: Callable[[Path], bool] = lambda _: False  # a file with another ending, which is then never replaced
+    may_replace: Callable[[Path], bool] = lambda _: True  # a file of its own format, with consent
     read: Reader
     writers: tuple[Writer, ...] = ()
     geometry: Geometry = Geometry.NONE

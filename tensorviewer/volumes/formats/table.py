@@ -20,6 +20,8 @@ from tensorviewer.volumes.formats.format import (
     one_volume,
     volumes_in,
 )
+from tensorviewer.volumes.formats.tiff import reader as tiff_reader
+from tensorviewer.volumes.formats.tiff import writer as tiff_writer
 
 # Formats that are equally sure of a path are tried in this order.
 FORMATS = (
@@ -105,9 +107,13 @@ FORMATS = (
     Format(
         name="TIFF",
         endings=tiff.ENDINGS,
-        recognise=tiff.recognise,
+        recognise=tiff_reader.recognise,
         owns=signatures.is_tiff,
-        read=tiff.find,
+        may_replace=tiff_writer.is_export,  # any other may be a slice of a scan
+        read=tiff_reader.find,
+        writers=(Writer(".tif", "TIFF (.tif)", tiff_writer.write), Writer(".tiff", "", tiff_writer.write)),
+        geometry=Geometry.EVEN_STEPS,
+        warnings=tiff_writer.warnings,
         requires=Requirement("tifffile", INSTALL_LARGE),
     ),
 )
@@ -125,7 +131,7 @@ def other_owner(file: Path, own: Format | None) -> Format | None:
     """The format, other than `own`, that an existing file belongs to by its ending or its content."""
     if not file.is_file():
         return None
-    others = (known for known in FORMATS if known is not own)
+    others = (known for known in FORMATS if known is not own or not known.may_replace(file))
     return next(
         (each for each in others if file.name.lower().endswith(each.endings) or each.owns(file)), None
     )
@@ -134,12 +140,16 @@ def other_owner(file: Path, own: Format | None) -> Format | None:
 def writers(content: Content | None = None) -> list[tuple[Format, Writer]]:
     """All of them, or those that take this content."""
     able = (known for known in FORMATS if content is None or known.takes(content))
-    return [(known, writer) for known in able for writer in known.writers]
+    return [(known, writer) for known in able for writer in known.writers if writer.label]
+
+
+def _by_ending() -> dict[str, tuple[Format, Writer]]:
+    return {writer.ending: (known, writer) for known in FORMATS for writer in known.writers}
 
 
 def export_ending(name: str) -> str:
     """The longest ending of a writer that the name has; empty if it has none."""
-    return max((writer.ending for _, writer in writers() if name.lower().endswith(writer.ending)), key=len)
+    return max(filter(name.lower().endswith, _by_ending()), key=len)
 
 
 def writer_of(path: Path) -> tuple[Format, Writer]:
@@ -148,7 +158,7 @@ def writer_of(path: Path) -> tuple[Format, Writer]:
     is_wish = path.suffix[1:2].isalpha() and len(path.suffix) <= len(".dicom")
     if not ending and is_wish and not os.path.isdir(path):  # noqa: PTH112 - Path.is_dir can raise
         raise VolumeError(f"Cannot write {path}: the ending must be {export_choices(Content.TUCKER_MODEL)}.")
-    return next((known, writer) for known, writer in writers() if writer.ending == ending)
+    return _by_ending()[ending]
 
 
 def export_choices(content: Content) -> str:
