@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from tensorviewer.progress import Progress, portion, silent
-from tensorviewer.volumes import staging
+from tensorviewer.volumes import folders, staging
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import VolumeError, reading
 from tensorviewer.volumes.formats import table
@@ -30,6 +30,10 @@ def inspect(path: PathLike, progress: Progress = silent) -> Listing:
             if listing.entries:
                 return listing
             skipped += listing.skipped
+        if path.is_dir():
+            if (listing := folders.listing_of(path, skipped, progress)).entries:
+                return listing
+            skipped = listing.skipped
     raise VolumeError(_nothing_found(path, " or ".join(known.name for known in tried), skipped))
 
 

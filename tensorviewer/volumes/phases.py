@@ -34,9 +34,13 @@ def _marks(volume: Volume) -> dict[tuple[str, str], float]:
     return percentages | ({} if phase is None else {_PHASE: phase}) | marks
 
 
-def _natural(volume: Volume) -> list[tuple[int, str]]:
-    text = f"{volume.description}/{(volume.series and volume.series.folder) or volume.path}"
-    return [(len(part) if part.isdecimal() else 0, part) for part in re.split(r"0*(\d+)", text)]
+def natural(name: str) -> list[tuple[int, str]]:
+    """Puts 2 before 10."""
+    return [(len(part) if part.isdecimal() else 0, part) for part in re.split(r"0*(\d+)", name)]
+
+
+def _by_name(volume: Volume) -> list[tuple[int, str]]:
+    return natural(f"{volume.description}/{(volume.series and volume.series.folder) or volume.path}")
 
 
 def _candidates(volumes: Sequence[Volume]) -> Iterator[FourthAxis]:
@@ -49,7 +53,7 @@ def _candidates(volumes: Sequence[Volume]) -> Iterator[FourthAxis]:
     numbers = [each.series.number for each in volumes if each.series and each.series.number is not None]
     if len(numbers) == len(volumes):
         yield FourthAxis("Series", "", tuple(numbers), order_guessed=True)
-    by_name = sorted(range(len(volumes)), key=lambda at: _natural(volumes[at]))
+    by_name = sorted(range(len(volumes)), key=lambda at: _by_name(volumes[at]))
     yield FourthAxis("Volume", "", tuple(np.argsort(by_name) + 1), order_guessed=True)
 
 

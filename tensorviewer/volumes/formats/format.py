@@ -97,6 +97,7 @@ class Format:
     name: str
     endings: tuple[str, ...] = ()  # in lower case; a file with one of them is surely of this format
     recognise: Callable[[Path], Match] = lambda _: Match.NO  # judges folders, and files with other endings
+    searches_folders: bool = False  # at any depth; other formats' files are listed if it finds nothing
     owns: Callable[[Path], bool] = lambda _: False  # a file with another ending, which is then never replaced
     may_replace: Callable[[Path], bool] = lambda _: True  # a file of its own format, with consent
     read: Reader

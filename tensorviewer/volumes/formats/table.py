@@ -29,6 +29,7 @@ FORMATS = (
         name="DICOM",
         endings=(".dcm", ".dcm.gz", ".zip"),
         recognise=lambda _: Match.MAYBE,  # its files have any name, and lie at any depth
+        searches_folders=True,
         owns=signatures.is_dicom,
         read=dicom_reader.find,
         writers=(Writer("", "DICOM series (a new folder)", dicom_writer.write, dicom_writer.is_export),),
