@@ -12,6 +12,10 @@ class VolumeError(TensorViewerError):
     """A file cannot be read or written as asked."""
 
 
+class WrongFormatError(VolumeError):
+    """A file is not what its ending says."""
+
+
 class TargetExistsError(VolumeError):
     """Writing would replace something, and `overwrite` was not given."""
 

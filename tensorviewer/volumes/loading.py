@@ -6,7 +6,7 @@ from pathlib import Path
 from tensorviewer.progress import Progress, portion, silent
 from tensorviewer.volumes import folders, staging
 from tensorviewer.volumes.entry import Skipped
-from tensorviewer.volumes.errors import VolumeError, reading
+from tensorviewer.volumes.errors import VolumeError, WrongFormatError, reading
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.listing import Listing
 from tensorviewer.volumes.spacing import Spacing
@@ -26,15 +26,26 @@ def inspect(path: PathLike, progress: Progress = silent) -> Listing:
         tried, skipped = table.readers_of(path), list[Skipped]()
         for known in tried:
             known.require("Opening")
-            listing = known.read(path, progress)
+            try:
+                listing = known.read(path, progress)
+            except WrongFormatError as error:
+                raise VolumeError(f"{error} What can be opened: {table.described()}.") from error
             if listing.entries:
-                return listing
+                return listing if known.searches_folders else _with_neighbours(listing, progress)
             skipped += listing.skipped
         if path.is_dir():
             if (listing := folders.listing_of(path, skipped, progress)).entries:
                 return listing
             skipped = listing.skipped
     raise VolumeError(_nothing_found(path, " or ".join(known.name for known in tried), skipped))
+
+
+def _with_neighbours(listing: Listing, progress: Progress) -> Listing:
+    """A stray picture must not hide the volumes beside it. It comes first among them, so keeps its number."""
+    if not listing.path.is_dir() or any(each.outline.shape[-3] > 1 for each in listing.entries):
+        return listing
+    everything = folders.listing_of(listing.path, listing.skipped, progress)
+    return everything if len(everything.entries) > len(listing.entries) else listing
 
 
 def _nothing_found(path: Path, sought: str, skipped: list[Skipped]) -> str:

@@ -12,7 +12,7 @@ from tensorviewer.arrays import Array
 from tensorviewer.progress import Progress
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import Entry
-from tensorviewer.volumes.errors import VolumeError
+from tensorviewer.volumes.errors import VolumeError, WrongFormatError
 from tensorviewer.volumes.formats import axes, blocks, embedded, handedness, sizes
 from tensorviewer.volumes.formats.format import Match, WriteOptions
 from tensorviewer.volumes.fourth_axis import FourthAxis
@@ -53,7 +53,10 @@ def recognise(path: Path) -> Match:
 def describe(path: Path) -> list[Entry]:
     import nibabel  # slow to import, and most scans are DICOM
 
-    image: Any = nibabel.load(path.absolute(), mmap=False)
+    try:
+        image: Any = nibabel.load(path.absolute(), mmap=False)
+    except nibabel.filebasedimages.ImageFileError as error:  # other formats end in .hdr too
+        raise WrongFormatError(f"Cannot open {path}: it is not NIfTI or Analyze, or is damaged.") from error
     if not issubclass(type(image), nibabel.AnalyzeImage):
         raise VolumeError(f"{path} holds no voxels on a grid: it is a {type(image).__name__}.")
     files = tuple(
