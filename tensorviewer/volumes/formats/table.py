@@ -97,15 +97,6 @@ FORMATS = (
         requires=tvz.REQUIRES,
     ),
     Format(
-        name="Zarr",
-        recognise=zarr_store.recognise,
-        owns=zarr_store.owns,
-        read=volumes_in(zarr_store.describe),
-        writers=(Writer(".zarr", "Zarr (.zarr)", zarr_store.write, zarr_store.is_export),),
-        geometry=Geometry.EACH_SLICE,
-        requires=Requirement("zarr", INSTALL_LARGE),
-    ),
-    Format(
         name="TIFF",
         endings=tiff.ENDINGS,
         recognise=tiff_reader.recognise,
@@ -116,6 +107,15 @@ FORMATS = (
         geometry=Geometry.EVEN_STEPS,
         warnings=tiff_writer.warnings,
         requires=Requirement("tifffile", INSTALL_LARGE),
+    ),
+    Format(
+        name="Zarr",
+        recognise=zarr_store.recognise,
+        owns=zarr_store.owns,
+        read=volumes_in(zarr_store.describe),
+        writers=(Writer(".zarr", "Zarr (.zarr)", zarr_store.write, zarr_store.is_export),),
+        geometry=Geometry.EACH_SLICE,
+        requires=Requirement("zarr", INSTALL_LARGE),
     ),
 )
 
