@@ -1,5 +1,4 @@
 import csv
-import json
 import os
 import subprocess
 import sys
@@ -9,32 +8,8 @@ import pytest
 from PyQt6.QtGui import QImage
 
 from tensorviewer import volumes
-from tensorviewer.cli import main
-from tests.support.series import make, pixels, write
+from tests.support.series import pixels
 from tests.support.tensors import rmse
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (write(tmp_path / "scan", make()) / "README").write_text("hello")
-    write(tmp_path / "two", make() + make(pixels((3, 12, 9)), series="1.2.3.5"))
-    (tmp_path / "empty").mkdir()
-    np.save("nan.npy", np.full((3, 3, 3), np.nan))
-
-    def run(command):
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        printed = capsys.readouterr()
-        return (
-            status,
-            json.loads(printed.out) if "--json" in command and not status else printed.out,
-            printed.err,
-        )
-
-    return run
 
 
 def test_info(run):
