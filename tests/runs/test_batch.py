@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 import pytest
+import SimpleITK
 import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
@@ -99,6 +100,28 @@ def test_a_series_that_is_spread_over_folders_is_one_volume(source, out, go):
         write(source / "p" / f"part{index % 3}", [dataset], f"{index}.dcm")
     assert outputs(go()) == ["p.npy"]
     np.testing.assert_array_equal(np.load(out / "p.npy"), pixels())
+
+
+def test_pieces_that_cannot_be_read_together_stop_nothing(source, out, monkeypatch):
+    for index, dataset in enumerate(make()[:2]):
+        write(source / "p" / str(index), [dataset])
+
+    def refuse(*_):
+        raise TensorViewerError("No.")
+
+    monkeypatch.setattr(volumes, "inspect", refuse)
+    rows = plan_batch(Batch(source=source, out=out)).rows
+    assert [row.status for row in rows] == ["failed", "waiting", "waiting"]
+
+
+def test_the_parts_of_a_volume_are_not_said_to_be_passed_over(source, out):
+    for name in ("s0", "s1", "s2", "thumbnail"):
+        tifffile.imwrite(source / f"{name}.tif", pixels()[0])
+    for name in ("a.mhd", "b.nhdr", "c.hdr"):
+        SimpleITK.WriteImage(SimpleITK.GetImageFromArray(pixels()), str(source / name))
+    plan = plan_batch(Batch(source=source, out=out))
+    assert [row.source for row in plan.rows] == [".", "a.mhd", "b.nhdr", "c.hdr", "thumbnail.tif"]
+    assert plan.notes == ()
 
 
 def test_phases_in_a_folder_each_are_joined(source, out, go):

@@ -140,15 +140,16 @@ class _Finder:
             taken |= {opened.parts} - {()}
             for each in opened.listing.skipped:
                 skipped[Path(each.path)] = each
-            for each_part in opened.parts:  # such as the voxels of a header that came later
-                skipped.pop(each_part, None)
-                failures.pop(each_part, None)
             where = folder if opened.is_folder else path
             indices = range(len(opened.listing.entries))
             self.found.scans += self.scans_of(
                 opened.listing, indices, where, Paths(opened.parts), opened.is_folder
             )
+        for used in (path for parts in taken for path in parts):  # one reader's leftovers, another's voxels
+            skipped.pop(used, None)
+            failures.pop(used, None)
         for path, reason in failures.items():
+            skipped.pop(path, None)
             self._fail(path, reason)
         for each in skipped.values():
             if each.damaged:
@@ -194,7 +195,11 @@ class _Finder:
     def reunite(self, scans: Sequence[Scan]) -> None:
         """Read pieces from several folders again, from the folder that holds them all."""
         folder = Path(os.path.commonpath([each.opens.parent for each in scans]))
-        listing = volumes.inspect(folder, portion(self._progress, 1, 1))
+        try:
+            listing = volumes.inspect(folder, portion(self._progress, 1, 1))
+        except TensorViewerError as error:
+            self._fail(folder, f"Volumes that belong together stay apart, folder by folder. {error}")
+            return
         wanted = {(*each.study, each.series) for each in scans if each.study}
         details = map(listing.details, range(len(listing.entries)))
         indices = [
