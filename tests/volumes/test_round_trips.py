@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -141,3 +142,20 @@ def test_a_tilted_nifti_warns_unless_it_is_straightened(tmp_path):
 def test_numpy_warns_of_all_that_it_drops(tmp_path):
     said = saving.export_warnings(scan(tmp_path, "4-D"), tmp_path / "out.npy", WriteOptions())
     assert ["no geometry" in said[0], "fourth axis" in said[1]] == [True, True]
+
+
+def golden_volume():
+    """What the golden files hold: whole numbers on an oblique grid, with everything that we embed."""
+    affine = np.array([[0, -1.2, 0.8, 10], [0, 1.6, 0.6, -20], [3, 0, 0, 30], [0, 0, 0, 1]])
+    steps = (volumes.Derivation("LOW_RANK", 2.5, "amm rank 2"),)
+    data = np.arange(3 * 2 * 4 * 5, dtype=np.float32).reshape(3, 2, 4, 5)
+    return volumes.Volume(data, affine, "CT", units="HU", derivations=steps, fourth_axis=PHASES)
+
+
+@pytest.mark.parametrize("ending", [".nii.gz", ".nrrd", ".mha", ".tif"])
+def test_the_golden_files_open_whole(ending):
+    stored, expected = volumes.load(Path(__file__).parent / "golden" / f"phases-v1{ending}"), golden_volume()
+    np.testing.assert_array_equal(stored.data, expected.data)
+    np.testing.assert_allclose(stored.affine, expected.affine, atol=1e-6)
+    assert (stored.modality, stored.units, stored.fourth_axis) == ("CT", "HU", PHASES)
+    assert stored.derivations == expected.derivations
