@@ -13,11 +13,9 @@ import numpy as np
 from tensorviewer.arrays import Array
 from tensorviewer.codec import pictures
 from tensorviewer.codec.fields import Fields, sized
+from tensorviewer.codec.rescales import NONE, Scale, find_scale
 from tensorviewer.codec.values import LARGEST, Values
 
-_Scale = tuple[float, float]  # slope and intercept
-_NONE = (0.0, 0.0)
-_MOST_INDICES = 1 << 22  # of a lattice that is searched for
 _PATIENCE = 4  # images without a lattice, after which the rest are taken to have none
 
 
@@ -66,13 +64,13 @@ def _moved(numbers: Array, misses: Array) -> Array:
     return _ordinals(_ordinals(numbers) + misses.astype(f"i{numbers.itemsize}")).view(numbers.dtype)
 
 
-def _coarse_scale(values: Values, bound: float) -> _Scale:
+def _coarse_scale(values: Values, bound: float) -> Scale:
     """The widest lattice that keeps the bound."""
     bound = min(bound, values.highest - values.lowest)
     spacing = float(np.spacing(values.dtype.type(min(values.largest, LARGEST))))
     if values.whole and spacing < 1:
-        return (2.0 * math.floor(bound) + 1, values.lowest) if bound >= 1 else _NONE
-    return (2 * (bound - spacing), values.lowest) if bound > 2 * spacing else _NONE
+        return (2.0 * math.floor(bound) + 1, values.lowest) if bound >= 1 else NONE
+    return (2 * (bound - spacing), values.lowest) if bound > 2 * spacing else NONE
 
 
 def _find_scales(images: Array, values: Values) -> Array:
@@ -85,47 +83,13 @@ def _find_scales(images: Array, values: Values) -> Array:
         return scales
     failures = 0
     for at, image in enumerate(images):
-        scales[at] = found = _find_scale(np.unique(image))
-        failures = failures + 1 if found == _NONE else 0
+        scales[at] = found = find_scale(image)
+        failures = failures + 1 if found == NONE else 0
         if failures == _PATIENCE:
             break
     if not scales[:, 0].all():  # small images may hold too few values to show a lattice that they share
-        shared = _find_scale(np.unique(images))
-        if shared == _NONE and values.whole and values.largest < 1 << 24:
+        shared = find_scale(images)
+        if shared == NONE and values.whole and values.largest < 1 << 24:
             shared = (1.0, 0.0)
         scales[scales[:, 0] == 0] = shared
     return scales
-
-
-def _find_scale(distinct: Array) -> _Scale:
-    """The lattice that these ascending values lie on, but for rounding."""
-    points = distinct.astype(np.float64)
-    if len(points) == 1:
-        return (1.0, float(points[0]))
-    gaps, spacings = np.diff(points), np.abs(np.spacing(distinct)).astype(np.float64)
-    slope = float(gaps.min())
-    if slope < max(4 * spacings.max(), (points[-1] - points[0]) / _MOST_INDICES, 1 / LARGEST):
-        return _NONE
-    for longest in (1.5, 16, 256, math.inf):  # short gaps tell the slope well enough to count longer ones
-        short = gaps[gaps <= longest * slope]
-        slope = short.sum() / np.rint(short / slope).sum()
-    indices = np.r_[0, np.rint(gaps / slope).cumsum()]
-    if np.abs(points[0] + indices * slope - points).max() > 0.1 * slope:
-        return _NONE
-    weights = 1 / spacings.clip(np.spacing(distinct.dtype.type(slope)))
-    fitted = np.polynomial.polynomial.polyfit(indices, points, 1, w=weights / weights.max())
-    candidates = [(slope, points[0]), (fitted[1], fitted[0])]
-    # Most lattices pass through zero. Then each value confines the slope, and it can be had exactly.
-    through_zero = np.rint(points / slope)
-    if (used := through_zero != 0).any():
-        slopes, margins = points[used] / through_zero[used], spacings[used] / 2 / np.abs(through_zero[used])
-        candidates += [
-            (((slopes - margins).max() + (slopes + margins).min()) / 2, 0.0),
-            (np.median(slopes), 0.0),
-        ]
-
-    def missed(scale: _Scale) -> int:
-        on_lattice = np.rint((points - scale[1]) / scale[0]) * scale[0] + scale[1]
-        return int(np.count_nonzero(on_lattice.astype(distinct.dtype) != distinct))
-
-    return min(candidates, key=missed)
