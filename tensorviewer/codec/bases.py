@@ -79,7 +79,6 @@ def _mirrored(matrices: Array, direction: int) -> Array:
     return matrices[basis][source] * signs[:, None]
 
 
-@cache
 def undirecting(direction: int) -> Array:
     """Directed entries times this are the cosines' entries."""
     return np.ascontiguousarray(_mirrored(_tables()["bases"], direction).T) / BASIS_SCALE
@@ -90,7 +89,6 @@ def _inverses() -> Array:
     return np.linalg.inv(_tables()["bases"] / BASIS_SCALE).swapaxes(1, 2).astype(np.float32)
 
 
-@cache
 def directing(direction: int) -> Array:
     """The inverse of `undirecting`."""
     return _mirrored(_inverses(), direction)

@@ -145,9 +145,11 @@ class _Encoder:
         if step < 1 / LARGEST:
             raise CodecError(f"Errors under {1 / LARGEST:g} are too small to compress with loss.")
         step, slope = sample.find_step(forecast, target, min(step, LARGEST), slope)
+        is_whole = sample.values.whole
+        del sample, forecast  # to make room
         if bound_alone and is_tight:
             return self._code(Setting(step=step, bound=bound, lattice_bound=bound))
-        may_be_exact = not goal.rmse or (sample.values.whole and target < 0.5)
+        may_be_exact = not goal.rmse or (is_whole and target < 0.5)
         setting = Setting(step=step, bound=bound, lattice_bound=0.0 if may_be_exact else None)
         attempt = self._settle(measure, target, setting, slope)
         return attempt if goal.ratio or measure(attempt) <= target else self.lossless()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tensorviewer.codec.values import LARGEST, Values, as_floats
 from tensorviewer.progress import Progress
 
 _MOST_SLABS = 24
+_AT_A_TIME = 16  # pairs of bricks
 _ENTRIES = (1 << 20, 1 << 22)  # at least and at most, of a sample that aims at a fiftieth of the volume
 _STALE = 2.0  # factors that were chosen for a step this much finer or coarser are chosen again
 _COARSEST = 100  # times the range of values
@@ -54,13 +56,17 @@ class Sample:
         unblend = np.pad(np.eye(EDGE), [(0, 0), (OVERLAP, OVERLAP)])
         unblend[:OVERLAP, : 2 * OVERLAP], unblend[-OVERLAP:, -2 * OVERLAP :] = face[OVERLAP:], face[:OVERLAP]
         analysis = bases.plane_inverses() @ unblend.astype(np.float32)
-        scaled = ((self._windows - self.values.lowest) / step).astype(np.float32, copy=False)
-        entries = along_plane(analysis[self._extents], scaled).take(bases.BY_DIAGONAL, axis=-1)
-        self._cores = _cores(entries.reshape(*scaled.shape[:3], -1), self._extents, self._layout)
+        entries = np.empty((*self._windows.shape[:3], bases.ENTRIES), np.float32)
+        for some in (slice(at, at + _AT_A_TIME) for at in range(0, len(entries), _AT_A_TIME)):
+            scaled = ((self._windows[some] - self.values.lowest) / step).astype(np.float32)
+            planes = along_plane(analysis[self._extents[:, some]], scaled)
+            entries[some] = planes.take(bases.BY_DIAGONAL, axis=-1).reshape(entries[some].shape)
+        self._cores = _cores(entries, self._extents, self._layout)
         self._voxels = self._cores.entries.size * float(self._extents.prod(axis=0).mean()) / bases.ENTRIES
 
     def _levels(self, step: float) -> Array:
-        return trellis.quantise(self._cores, step / self._step).entries.astype(np.float32)
+        cores = replace(self._cores, entries=self._cores.entries * np.float32(self._step / step))
+        return trellis.quantise(cores).entries.astype(np.float32)
 
     def rmse(self, step: float) -> float:
         errors = self._levels(step)

@@ -12,7 +12,7 @@ from tensorviewer.arrays import Array
 from tensorviewer.codec.bases import COLUMN_OF, DIAGONAL, DIAGONALS, DIRECTIONS, EDGE, ENTRIES, ROW_OF, RUNS
 from tensorviewer.codec.bricks import Cores, Grid
 from tensorviewer.codec.entropy import CONTEXT_OF, THRESHOLDS, Coder, Table, geometric
-from tensorviewer.codec.trellis import NEXT_STATE, longest_first, rows_of, transposed
+from tensorviewer.codec.trellis import NEXT_STATE, by_entry, longest_first, rows_of, store_by_entry
 
 _CAP = 127  # on a magnitude that serves as context
 _QUEUES = 2 * len(THRESHOLDS)  # a context for each activity and quantiser
@@ -172,14 +172,14 @@ def _code_levels(coder: Coder, levels: Array, lasts: Array, cores: Cores) -> Non
     if not counts[1]:
         return
     planes, coded = levels.reshape(-1, ENTRIES), order[: counts[1]]
-    by_entry = np.zeros((ENTRIES, counts[1]), np.int32) if coder.is_reading else transposed(planes[coded])
-    by_entry[0] = planes[coded, 0]
+    entries = np.zeros((ENTRIES, counts[1]), np.int32) if coder.is_reading else by_entry(planes, coded)
+    entries[0] = planes[coded, 0]
     queues = _Queues(
         coder, sum((DIAGONAL[d].stop - DIAGONAL[d].start) * counts[d] for d in range(1, DIAGONALS))
     )
     activity, states = _Activity(levels, order, lasts, cores), np.zeros(counts[1], np.uint8)
     for diagonal in range(1, int(lasts.max()) + 1):
-        block, states = by_entry[DIAGONAL[diagonal], : counts[diagonal]], states[: counts[diagonal]]
+        block, states = entries[DIAGONAL[diagonal], : counts[diagonal]], states[: counts[diagonal]]
         contexts = 2 * activity.contexts(diagonal, counts[diagonal])
         indices = (block + (block > 0)) >> 1
         for context, index in zip(contexts, indices, strict=True):
@@ -193,6 +193,6 @@ def _code_levels(coder: Coder, levels: Array, lasts: Array, cores: Cores) -> Non
             queues.put(contexts, indices)
         activity.learn(diagonal, block)
     if coder.is_reading:
-        planes[coded] = transposed(by_entry)
+        store_by_entry(planes, coded, entries)
     else:
         queues.write()

@@ -27,6 +27,7 @@ _LEAST_MEAN = 0.6  # in steps: what is expected of an entry among zeros
 _FINE = 16  # the prices are tabled for so many magnitudes a step
 _TABLED = 16  # steps; beyond, they repeat every 4
 _ACTIVITIES = 64
+_PIECE = 128  # planes
 _UP_TO = np.array([[0 < entry < each.stop for each in DIAGONAL] for entry in range(ENTRIES)], np.float32)
 
 
@@ -61,6 +62,10 @@ def _tables() -> tuple[Array, Array]:
     return np.array(levels, np.int32).ravel(), np.array(prices, np.float32).reshape(4, -1)
 
 
+def _tabled(fine: Array) -> Array:
+    return np.minimum(fine, (_TABLED - 4) * _FINE + (fine & (4 * _FINE - 1)))
+
+
 def _furthest(magnitudes: Array) -> Array:
     """For each plane, a generous guess at the last diagonal that is worth its bits."""
     gains = np.square(magnitudes)
@@ -90,7 +95,7 @@ def _activities(magnitudes: Array, counts: list[int]) -> Iterator[Array]:
 
 
 def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
-    """`magnitudes` is (entry, plane), with the planes longest first."""
+    """`magnitudes` is (entry, plane), with the planes longest first. The levels take its place."""
     nearest, prices = _tables()
     totals = np.full((4, counts[1]), np.inf, np.float32)  # of the best path to each state
     totals[0] = 0
@@ -101,8 +106,7 @@ def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
         if not (count := counts[diagonal]):
             break
         fine = (magnitudes[DIAGONAL[diagonal], :count] * _FINE).astype(np.int32)
-        tabled = np.minimum(fine, (_TABLED - 4) * _FINE + (fine & (4 * _FINE - 1)))
-        branches = prices.take(activities * (_TABLED * _FINE) + tabled, axis=1)
+        branches = prices.take(activities * (_TABLED * _FINE) + _tabled(fine), axis=1)
         # State s is reached from state 0 or 1 if s is even, and from 2 or 3 if not.
         totals, from_second = totals[:, :count], np.empty((len(fine), 2, 2, count), bool)
         for entry, second in enumerate(from_second):
@@ -110,7 +114,7 @@ def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
             one, other = totals[::2] + by_parity, totals[1::2] + by_parity[::-1]
             np.less(other, one, out=second)
             totals = np.minimum(one, other, out=one).reshape(4, count)
-        trail.append((from_second.view(np.uint8), tabled, (fine - tabled) // _FINE))
+        trail.append((from_second.view(np.uint8), fine))
         # Only differences matter, and they are kept small so that float32 holds them.
         least = totals.min(axis=0)
         totals -= least
@@ -118,9 +122,10 @@ def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
         ends = np.flatnonzero(best[:count] > 0)
         best[ends], lasts[ends], states[ends] = 0, diagonal, totals[:, ends].argmin(axis=0)
 
-    levels = np.zeros(magnitudes.shape, np.int32)
-    for diagonal, (from_second, tabled, beyond) in reversed(list(enumerate(trail, start=1))):
-        count = counts[diagonal]
+    levels = magnitudes.view(np.int32)
+    levels[:] = 0
+    for diagonal, (from_second, fine) in reversed(list(enumerate(trail, start=1))):
+        count, tabled = counts[diagonal], _tabled(fine)
         state, branch, planes = states[:count], np.empty(tabled.shape, np.uint8), np.arange(count)
         for entry in reversed(range(len(tabled))):
             second = from_second[entry].take(state * np.intp(count) + planes)
@@ -129,34 +134,36 @@ def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
             state = quantiser + second
         reached = lasts[:count] >= diagonal
         np.copyto(states[:count], state, where=reached)
-        found = nearest.take(branch * np.int32(_TABLED * _FINE) + tabled) + beyond
+        found = nearest.take(branch * np.int32(_TABLED * _FINE) + tabled) + (fine - tabled) // _FINE
         np.multiply(found, reached, out=levels[DIAGONAL[diagonal], :count])
     return levels
 
 
-def quantise(cores: Cores, coarser: float = 1.0) -> Cores:
-    """The levels, for a step that is `coarser` times the one that the entries are in."""
+def quantise(cores: Cores) -> Cores:
+    """The levels, which take the entries' place in memory."""
     planes = cores.entries.reshape(-1, ENTRIES)
-    levels = np.zeros(planes.shape, np.int32)
+    means = planes[:, 0] * (SUBSTEPS / MEAN_SUBSTEPS)
     parts = (planes[at : at + ENTRIES] for at in range(0, len(planes), ENTRIES))
-    order, counts = longest_first(np.concatenate([_furthest(part / coarser) for part in parts]))
+    order, counts = longest_first(np.concatenate([_furthest(part) for part in parts]))
+    levels, entries = planes.view(np.int32), by_entry(planes, order[: counts[1]])
+    levels[:] = 0
     if counts[1]:
-        entries = transposed(planes[order[: counts[1]]])
-        found = _best_levels(np.abs(entries) / coarser, counts)
-        found *= 1 - 2 * (entries < 0).view(np.int8)
-        levels[order[: counts[1]]] = transposed(found)
-    means = planes[:, 0] * (SUBSTEPS / MEAN_SUBSTEPS / coarser)
+        signs = 1 - 2 * (entries < 0).view(np.int8)
+        found = _best_levels(np.abs(entries, out=entries), counts)
+        store_by_entry(levels, order[: counts[1]], np.multiply(found, signs, out=found))
     levels[:, 0] = means + np.copysign(_MEAN_ROUNDING, means)  # the cast truncates
     levels[:: cores.grid.planes, 0] = np.rint(means[:: cores.grid.planes])
     return replace(cores, entries=levels.reshape(cores.entries.shape))
 
 
-def transposed(matrix: Array) -> Array:
-    """A copy, made in pieces that stay in the cache, which is several times as fast as numpy's."""
-    result = np.empty(matrix.shape[::-1], matrix.dtype)
-    height, width = (64, ENTRIES) if matrix.shape[1] == ENTRIES else (ENTRIES, ENTRIES)
-    for row in range(0, matrix.shape[0], height):
-        for column in range(0, matrix.shape[1], width):
-            piece = matrix[row : row + height, column : column + width]
-            result[column : column + width, row : row + height] = piece.T
-    return result
+def by_entry(planes: Array, chosen: Array) -> Array:
+    """`planes[chosen].T`, copied in pieces that stay in the cache."""
+    entries = np.empty((ENTRIES, len(chosen)), planes.dtype)
+    for at in range(0, len(chosen), _PIECE):
+        entries[:, at : at + _PIECE] = planes[chosen[at : at + _PIECE]].T
+    return entries
+
+
+def store_by_entry(planes: Array, chosen: Array, entries: Array) -> None:
+    for at in range(0, len(chosen), _PIECE):
+        planes[chosen[at : at + _PIECE]] = entries[:, at : at + _PIECE].T
