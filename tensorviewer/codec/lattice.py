@@ -13,7 +13,7 @@ import numpy as np
 from tensorviewer.arrays import Array
 from tensorviewer.codec import pictures
 from tensorviewer.codec.fields import Fields, sized
-from tensorviewer.codec.rescales import NONE, Scale, find_scale
+from tensorviewer.codec.rescales import NONE, find_scale
 from tensorviewer.codec.values import LARGEST, Values
 
 _PATIENCE = 4  # images without a lattice, after which the rest are taken to have none
@@ -24,9 +24,9 @@ def encode(voxels: Array, values: Values, bound: float) -> tuple[bytes, Array]:
     images = voxels.reshape(-1, *voxels.shape[-2:])
     if values.whole:
         images = images + 0  # no scanner means anything by a negative zero, and it would cost bits
-    scales, coarse = _find_scales(images, values), _coarse_scale(values, bound)
-    is_coarse = scales[:, 0] < coarse[0]
-    scales[is_coarse] = coarse
+    scales, coarse = _find_scales(images, values), _coarse_slopes(images, values, bound)
+    is_coarse = scales[:, 0] < coarse
+    scales[is_coarse, 0], scales[is_coarse, 1] = coarse[is_coarse], values.lowest
     slopes, intercepts = scales.T[..., None, None]
     indices = np.rint((images - intercepts) / np.where(slopes > 0, slopes, np.inf)).astype(np.int64)
     rebuilt = _on_lattice(indices, scales, values.dtype)
@@ -64,13 +64,13 @@ def _moved(numbers: Array, misses: Array) -> Array:
     return _ordinals(_ordinals(numbers) + misses.astype(f"i{numbers.itemsize}")).view(numbers.dtype)
 
 
-def _coarse_scale(values: Values, bound: float) -> Scale:
-    """The widest lattice that keeps the bound."""
-    bound = min(bound, values.highest - values.lowest)
-    spacing = float(np.spacing(values.dtype.type(min(values.largest, LARGEST))))
-    if values.whole and spacing < 1:
-        return (2.0 * math.floor(bound) + 1, values.lowest) if bound >= 1 else NONE
-    return (2 * (bound - spacing), values.lowest) if bound > 2 * spacing else NONE
+def _coarse_slopes(images: Array, values: Values, bound: float) -> Array:
+    """For each image the widest that keeps the bound in spite of rounding, or 0."""
+    if not (bound := min(bound, values.highest - values.lowest)):
+        return np.zeros(len(images))
+    spacings = np.spacing(np.abs(images).max(axis=(1, 2))).astype(np.float64)
+    slopes = np.where(bound > 2 * spacings, 2 * (bound - spacings), 0)
+    return np.where(spacings < 1, 2.0 * math.floor(bound) + 1, slopes) if values.whole else slopes
 
 
 def _find_scales(images: Array, values: Values) -> Array:

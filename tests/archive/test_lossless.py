@@ -86,3 +86,11 @@ def test_an_exact_file_is_taken_where_it_is_the_smaller(part, goal):
 def test_an_array_taller_than_a_picture_can_be():
     data = np.arange(70_000 * 16, dtype=np.float32).reshape(-1, 16, 16) % 251
     np.testing.assert_array_equal(compressed(data, max_error=0)[1], data)
+
+
+def test_one_huge_voxel_does_not_make_its_whole_slab_lossless():
+    data = smooth((16, 40, 40)).astype(np.float32)
+    data[3, 4, 5] = 1e9
+    result, decoded = compressed(data, max_error=10)
+    assert worst(decoded, data) <= 10
+    assert result.nbytes < 0.4 * compressed(data, max_error=0)[0].nbytes
