@@ -9,6 +9,7 @@ from tensorviewer.arrays import Array
 Scale = tuple[float, float]  # slope and intercept
 NONE = (0.0, 0.0)
 _MOST_INDICES = 1 << 22
+_MOST_STEPS = 16
 _LEAST_SLOPE = 1e-30
 
 
@@ -18,16 +19,11 @@ def find_scale(image: Array) -> Scale:
     points = distinct.astype(np.float64)
     if len(points) == 1:
         return (1.0, float(points[0]))
-    gaps, spacings = np.diff(points), np.abs(np.spacing(distinct)).astype(np.float64)
-    slope = float(gaps.min())
-    if slope < max(4 * spacings.max(), (points[-1] - points[0]) / _MOST_INDICES, _LEAST_SLOPE):
+    spacings = np.abs(np.spacing(distinct)).astype(np.float64)
+    finest = max(4 * spacings.max(), (points[-1] - points[0]) / _MOST_INDICES, _LEAST_SLOPE)
+    if (found := _indices(points, finest)) is None:
         return NONE
-    for longest in (1.5, 16, 256, math.inf):  # short gaps tell the slope well enough to count longer ones
-        short = gaps[gaps <= longest * slope]
-        slope = short.sum() / np.rint(short / slope).sum()
-    indices = np.r_[0, np.rint(gaps / slope).cumsum()]
-    if np.abs(points[0] + indices * slope - points).max() > 0.1 * slope:
-        return NONE
+    slope, indices = found
     weights = 1 / spacings.clip(np.spacing(distinct.dtype.type(slope)))
     fitted = np.polynomial.polynomial.polyfit(indices, points, 1, w=weights / weights.max())
     candidates = [(slope, points[0]), (fitted[1], fitted[0])]
@@ -45,3 +41,25 @@ def find_scale(image: Array) -> Scale:
         return int(np.count_nonzero(on_lattice.astype(distinct.dtype) != distinct))
 
     return min(candidates, key=missed)
+
+
+def _indices(points: Array, finest: float) -> tuple[float, Array] | None:
+    """A rough slope, and each point's index under it."""
+    gaps = np.diff(points)
+    for steps in range(1, _MOST_STEPS + 1):  # among few values, even the nearest two are some steps apart
+        if (slope := float(gaps.min()) / steps) < finest:
+            break
+        for longest in (
+            1.5,
+            4,
+            16,
+            64,
+            256,
+            math.inf,
+        ):  # short gaps tell the slope well enough to count longer
+            short = gaps[gaps <= longest * steps * slope]
+            slope = short.sum() / np.rint(short / slope).sum()
+        indices = np.r_[0, np.rint(gaps / slope).cumsum()]
+        if np.abs(points[0] + indices * slope - points).max() <= 0.1 * slope:
+            return slope, indices
+    return None
