@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +21,14 @@ from tensorviewer.volumes.provenance import Provenance, Tagged, TagRow
 from tensorviewer.volumes.series import Series
 
 _SLAB_VOXELS = 1 << 22
+_AT_MOST = ", at most "
 DENOISED = "DENOISED"  # the method of a derivation
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
+
+
+def upper_bound(error: float) -> str:
+    """Four digits, rounded up so that they stay true."""
+    return f"{float(Context(4, ROUND_CEILING).create_decimal(repr(float(error)))):.4g}"
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,24 @@ class Derivation:
     method: str
     ratio: float  # the size before, over the size after
     description: str
+
+    @classmethod
+    def bounded(cls, method: str, ratio: float, description: str, max_error: float) -> Derivation:
+        """A step that has moved no voxel by more than `max_error`, and says so."""
+        return cls(method, ratio, f"{description}{_AT_MOST}{upper_bound(max_error)}")
+
+    @property
+    def max_error(self) -> float | None:
+        """The bound that it states. It is kept in the description, which every format can carry."""
+        stated = re.search(rf"{_AT_MOST}(\d+\.?\d*(e[+-]\d+)?)$", self.description)
+        return float(stated[1]) if stated else None
+
+    def rounded(self, by: float) -> Derivation:
+        """With its bound widened by what an export's rounding adds."""
+        if self.max_error is None or not by:
+            return self
+        before = f"{self.description.rpartition(_AT_MOST)[0]} before rounding"
+        return self.bounded(self.method, self.ratio, before, self.max_error + by)
 
     @property
     def is_compression(self) -> bool:

@@ -13,7 +13,7 @@ from tensorviewer.volumes.formats.dicom.copying import CLASSIC
 from tensorviewer.volumes.formats.dicom.outline import IDENTITY
 from tensorviewer.volumes.formats.dicom.provenance import source_of
 from tensorviewer.volumes.formats.dicom.tags import dataset_of, decimal
-from tensorviewer.volumes.volume import Volume
+from tensorviewer.volumes.volume import Volume, upper_bound
 
 _MOST_INDICES = 0xFFFF
 
@@ -65,6 +65,11 @@ class SeriesHeaders:
             "FrameOfReferenceUID": frame or uid.generate_uid(None),
         }
 
+    def state_rounding(self, by: float) -> None:
+        """Say that storing the pixels has moved no value by more than this."""
+        first = self._source.header(0) if self._source else Dataset()
+        self._shared["DerivationDescription"] = _history(self._volume, first, by)
+
     def header(self, index: int) -> Dataset:
         """For the image at `index` in storage order, all but its pixels and rescale."""
         volume = self._volume
@@ -98,12 +103,21 @@ class SeriesHeaders:
         return header
 
 
+def _history(volume: Volume, first: Dataset, rounding: float) -> str:
+    steps = (*volume.derivations[:-1], *(step.rounded(rounding) for step in volume.derivations[-1:]))
+    copied = "copied without approximation"
+    if rounding:
+        copied = f"copied, and rounded by at most {upper_bound(rounding)}"
+    descriptions = [step.description for step in steps if step.description] or [copied]
+    history = [tags.text(first, "DerivationDescription"), *descriptions]
+    history += [ASSUMED_MARK] if volume.geometry_assumed else []
+    return "; ".join(filter(None, [*history, f"tensorviewer {tensorviewer.__version__}"]))[-1024:]
+
+
 def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
     now = datetime.datetime.now()
     descriptions = [step.description for step in volume.derivations if step.description]
     label = descriptions[-1].partition(";")[0] if descriptions else "copy"
-    history = [tags.text(first, "DerivationDescription"), *(descriptions or ["copied without approximation"])]
-    history += [ASSUMED_MARK] if volume.geometry_assumed else []
     room = 64 - len(label) - len(" []")
     short_description = volume.description.replace("\\", "/").encode()[: max(0, room)].decode(errors="ignore")
     image_type = [each for each in tags.texts(first, "ImageType")[2:] if each != "MOSAIC"]
@@ -117,9 +131,7 @@ def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
             "SECONDARY",
             *(image_type or {"CT": ["AXIAL"], "MR": ["OTHER"]}.get(volume.modality, [])),
         ],
-        "DerivationDescription": "; ".join(
-            filter(None, [*history, f"tensorviewer {tensorviewer.__version__}"])
-        )[-1024:],
+        "DerivationDescription": _history(volume, first, 0.0),
         "InstanceCreationDate": now.strftime("%Y%m%d"),
         "InstanceCreationTime": now.strftime("%H%M%S"),
         "ImageOrientationPatient": [

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,8 @@ from pydicom import Dataset, uid
 from pydicom.encaps import encapsulate
 
 from tensorviewer.arrays import Array, ValueRange
-from tensorviewer.progress import Progress, portion
+from tensorviewer.codec.rescales import find_scale
+from tensorviewer.progress import Progress, portion, silent
 from tensorviewer.threads import in_parallel
 from tensorviewer.volumes import geometry
 from tensorviewer.volumes.entry import require_finite
@@ -32,6 +33,7 @@ _FILE_NAME = re.compile(r"slice_\d{6,}\.dcm")
 class _Rescale:
     slope: float
     intercept: float
+    is_exact: bool = field(default=False, compare=False)  # it is known to hold every value as it is
 
     @classmethod
     def holding(cls, lowest: float, highest: float, whole_units: bool, centred: bool = True) -> "_Rescale":
@@ -44,6 +46,23 @@ class _Rescale:
         intercept = float(decimal((lowest + highest) / 2)) if centred else 0.0
         reach = max(highest - intercept, intercept - lowest)
         return cls(float(decimal(reach / (_LARGEST - 1))) or 1.0, intercept)
+
+    @classmethod
+    def through_zero(cls, image: Array) -> "_Rescale":
+        """The slope that the image came with, if it still has one that int16 can hold; or else the finest."""
+        require_finite(image, "The volume")
+        lowest, highest = float(image.min()), float(image.max())
+        with_zero = np.append(image, np.float32(0))
+        own = cls(float(decimal(find_scale(with_zero)[0])), 0.0)
+        if own.slope and max(-lowest, highest) / own.slope < _LARGEST + 0.5 and not own.error(image):
+            return own
+        return cls.holding(lowest, highest, False, centred=False)
+
+    def error(self, image: Array) -> float:
+        """The most by which a value is off when it is read back, in double or in single precision."""
+        exact = self.stored(image) * self.slope + self.intercept
+        single = np.abs(exact.astype(np.float32) - image.astype(np.float64)).max()
+        return float(single and max(single, np.abs(exact - image).max()))
 
     def stored(self, image: Array) -> Array:
         if self != _Rescale(1, 0):
@@ -78,12 +97,19 @@ def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progres
     headers = SeriesHeaders(volume)
     # PET must have intercept 0, and by custom has a slope for each slice.
     is_pet = headers.sop_class == uid.PositronEmissionTomographyImageStorage
-    common = None if is_pet else _series_rescale(volume, options.straighten, portion(progress, 0, 0.2))
+    common = None if is_pet else _series_rescale(volume, options.straighten, portion(progress, 0, 0.1))
+
+    def rounding(image: Array) -> float:
+        return (common or _Rescale.through_zero(image)).error(image)
+
+    # A copy claims to be exact, and a .tvz may have a bound: either statement must stay true.
+    makes_a_claim = not volume.derivations or volume.derivations[-1].max_error is not None
+    if makes_a_claim and not (common and common.is_exact):
+        images = _images(volume, portion(progress, 0.1, 0.2))
+        headers.state_rounding(max(in_parallel(rounding, images)))
 
     def prepare(image: Array) -> tuple[Array, _Rescale, bytes | None]:
-        if common is None:
-            require_finite(image, "The volume")
-        rescale = common or _Rescale.holding(float(image.min()), float(image.max()), False, centred=False)
+        rescale = common or _Rescale.through_zero(image)
         stored = rescale.stored(image)
         return stored, rescale, chosen.encode(stored) if chosen.encode else None
 
@@ -101,8 +127,8 @@ def write(volume: Volume, folder: Path, options: WriteOptions, progress: Progres
         header.save_as(folder / f"slice_{index + 1:06d}.dcm", enforce_file_format=True)
 
 
-def _images(volume: Volume) -> Iterator[Array]:
-    for key in volume.slab_keys():
+def _images(volume: Volume, progress: Progress = silent) -> Iterator[Array]:
+    for key in volume.slab_keys(progress):
         yield from volume.read(key)
 
 
@@ -114,7 +140,8 @@ def _series_rescale(volume: Volume, is_interpolated: bool, progress: Progress) -
     was_whole = volume.units == "HU" or bool(source and source.whole)
     is_computed = is_interpolated or bool(volume.derivations)
     is_rounded = is_computed and was_whole and values.highest - values.lowest > 100
-    return _Rescale.holding(values.lowest, values.highest, values.is_whole or is_rounded)
+    rescale = _Rescale.holding(values.lowest, values.highest, values.is_whole or is_rounded)
+    return replace(rescale, is_exact=values.is_whole and rescale.slope == 1)
 
 
 def _set_pixels(header: Dataset, stored: Array, rescale: _Rescale, volume: Volume) -> None:

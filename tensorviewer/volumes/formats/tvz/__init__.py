@@ -122,8 +122,8 @@ def _outline(header: dict[str, Any], data: Voxels, size: int, path: Path) -> Vol
     fields = header["volume"]
     if header["max_error"] or "factors" in header:  # version 1 has always called itself lossy
         rmse = f"{header['rmse']:.4g} {fields['units']}".strip()
-        description = f"tvz; RMSE {rmse}, at most {header['max_error']:.4g}"
-        step = Derivation("TVZ", BYTES_PER_VOXEL * math.prod(data.shape) / size, description)
+        ratio = BYTES_PER_VOXEL * math.prod(data.shape) / size
+        step = Derivation.bounded("TVZ", ratio, f"tvz; RMSE {rmse}", header["max_error"])
         fields["derivations"].append(vars(step))
     return with_provenance(metadata.from_json(fields, data, path), header.get("tags"))
 
