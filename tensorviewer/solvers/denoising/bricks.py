@@ -65,11 +65,13 @@ class Bricks:
             )
         self._origin = [span.start for span in box] - self._margins[:, 0]
         self._shape = ([span.stop for span in box] + self._margins[:, 1] - self._origin).tolist()
-        strides, length = [], 1
-        for power, n in enumerate(reversed(self._shape)):
-            strides.append(length + (_SHIFT**power - length) % step)
-            length = strides[-1] * n
-        self._strides = np.array(strides[::-1])
+        # Bricks wrap around every axis but the outermost, in vain; so that is the one where most would.
+        outermost = int(np.argmax(np.divide(self._brick, self._shape) - np.divide(1, self._shape)))
+        self._order = sorted(range(len(box)), key=lambda axis: axis != outermost)
+        self._strides, length = np.zeros(len(box), int), 1
+        for axis in reversed(self._order):
+            self._strides[axis] = length + (pow(_SHIFT, self._order[-1] - axis, step) - length) % step
+            length = int(self._strides[axis]) * self._shape[axis]
         self._first = int(self._origin @ self._strides) % step
         self._length = (length // step + 2) * step
         offsets = self._strides @ np.indices(self._brick).reshape(len(box), -1)
@@ -123,12 +125,12 @@ class Bricks:
     def centres(self, batch: slice) -> list[Array]:
         """Where in the volume the middle of each brick is, axis by axis."""
         rest = np.arange(batch.start, batch.stop) * self._step - self._first
-        places = []
-        for stride, start, length in zip(self._strides.tolist(), self._origin, self._brick, strict=True):
-            index = rest // stride
-            rest -= index * stride
-            places.append(index + (start + length // 2))
-        return places
+        places = {}
+        for axis in self._order:
+            index = rest // self._strides[axis]
+            rest -= index * self._strides[axis]
+            places[axis] = index + (self._origin[axis] + self._brick[axis] // 2)
+        return [places[axis] for axis in sorted(places)]
 
     def cut(self, arranged: Array, batch: slice) -> Array:
         """A matrix with one brick in each column."""
