@@ -19,6 +19,7 @@ def in_one_tile():
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(whole, "_TILE", (8, 7, 90, 25))
+    monkeypatch.setattr(whole, "_MANY_TILES", 2)
     monkeypatch.setattr(whole, "_FETCH_BYTES", NOISY.nbytes // 2)
 
 

@@ -20,7 +20,7 @@ from tensorviewer.solvers.kernels import Array
 SPARSEST = 13  # the largest step at which every voxel still lies in a brick
 _MIRRORED = 3  # rows and columns added at each side, so that those at the edge lie in several bricks
 _SHIFT = 3  # of each row's bricks against the last row's
-_BATCH_ENTRIES = 1 << 21
+_BATCH_ENTRIES = 1 << 20
 _KAISER_BETA = 2.0
 _TINY = np.float32(1e-30)
 
@@ -104,8 +104,11 @@ class Bricks:
                 sums[phase, run + batch.start : run + batch.stop] += entries
             weights[:: self._step][batch] = batch_weights
         inner = tuple(slice(low, n - high) for (low, high), n in zip(self._margins, self._shape, strict=True))
+        weights = self._box(self._spread(weights))[inner]
+        blended = self._box(sums.T.ravel())[inner]
         # A voxel in a corner, where the box was cut out of the volume, may lie in no brick.
-        return self._box(sums.T.ravel())[inner] / np.maximum(self._box(self._spread(weights))[inner], _TINY)
+        blended /= np.maximum(weights, _TINY, out=weights)
+        return blended
 
     def _spread(self, weights: Array) -> Array:
         """The sum of the windows at each voxel, from the weights at the bricks' first voxels."""

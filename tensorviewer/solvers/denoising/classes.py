@@ -56,12 +56,11 @@ class Classes:
             (vectors / np.sqrt(values)).astype(np.float32),
             (vectors * np.sqrt(values)).astype(np.float32),
         )
-        whitened = rows_times(examples.T, whiten)
         smooth = (whiten.T @ _smooth_covariance(lattice.shape) @ whiten).astype(np.float32)
         mean_cost = parts.sum() / lattice.size
 
         def basis(label: int) -> _Basis:
-            members = whitened[labels == label]
+            members = rows_times(examples.T[labels == label], whiten)
             vectors = kernels.eigenpairs(members.T @ members + smooth)[1]
             analysis, synthesis = rows_times(whiten, vectors), rows_times(restore, vectors).T
             coloured = rows_times(parts.reshape(-1, lattice.size), analysis).reshape(parts.shape)
@@ -73,29 +72,29 @@ class Classes:
 
         self._bases = list(pace.map(basis, range(len(self._sorter.centres))))
 
-    def correction(self, bricks: Bricks, guide: Array, rest: Array, levels: Levels, pace: Pace) -> Array:
-        """What to add to an earlier estimate, the `guide`, which left the `rest` of the box as noise."""
-        guide, rest = bricks.arrange(guide), bricks.arrange(rest)
+    def correction(self, bricks: Bricks, noisy: Array, rest: Array, levels: Levels, pace: Pace) -> Array:
+        """What to add to the guide: an earlier estimate, which left the `rest` of the box as noise."""
+        guide, rest = bricks.arrange(noisy - rest), bricks.arrange(rest)
 
         def shrink(batch: slice, inside: Array) -> tuple[Array, Array]:
-            guides, rests = bricks.cut(guide, batch), bricks.cut(rest, batch)
-            factors = levels.at(bricks.centres(batch))
+            guides, factors = bricks.cut(guide, batch), levels.at(bricks.centres(batch))
             guides -= guides.mean(axis=0)
-            means = rests.mean(axis=0)
-            rests -= means
             labels = self._sorter.labels(guides, np.einsum("ij->i", factors) / factors.shape[1])
             labels[~inside | (factors[:, 0] < _TINY)] = -1
-            guides, rests = np.ascontiguousarray(guides.T), np.ascontiguousarray(rests.T)
+            guides = np.ascontiguousarray(guides.T)
+            columns = bricks.cut(rest, batch)
+            means = columns.mean(axis=0)
+            rows = np.subtract(columns.T, means[:, None], order="C")
+            rows[labels < 0] = 0
             weights = inside.astype(np.float32)  # a brick without noise stays, with this weight
-            found = np.zeros_like(rests)
             for label, basis in enumerate(self._bases):
                 members = np.flatnonzero(labels == label)
                 if members.size:
-                    found[members], weights[members] = self._shrink(
-                        basis, rests.take(members, 0), guides.take(members, 0), factors.take(members, 0)
+                    rows[members], weights[members] = self._shrink(
+                        basis, rows.take(members, 0), guides.take(members, 0), factors.take(members, 0)
                     )
-            columns = np.ascontiguousarray(found.T)
-            columns += np.outer(self.lattice.window, _MEAN_SHARE * means * weights)
+            np.outer(self.lattice.window, _MEAN_SHARE * means * weights, out=columns)
+            columns += rows.T
             return columns, weights
 
         return bricks.filtered(shrink, pace)
@@ -125,8 +124,9 @@ def _examples(shape: tuple[int, ...], guides: Array, most: int) -> tuple[Array, 
     starts = windows.shape[: guides.ndim]
     count = math.prod(starts)
     places = np.unravel_index(np.random.default_rng(0).choice(count, min(count, most), False), starts)
-    examples = np.ascontiguousarray(windows[places].reshape(len(places[0]), -1).T)
-    return examples - examples.mean(axis=0), places
+    examples = windows[places].reshape(len(places[0]), -1).T
+    examples -= examples.mean(axis=0)
+    return examples, places
 
 
 def _smooth_covariance(shape: tuple[int, ...]) -> Array:

@@ -72,18 +72,19 @@ class Denoiser:
         """What to take from `box`, in the data's units, given the `voxels` of its surroundings."""
         outer, regions = self.surroundings(box), self._regions(box)
         constant = cells.constant(voxels)
-        kept = constant[within(box, outer)]
+        kept = constant[within(box, outer)].copy()
         if kept.all():
             return np.zeros(kept.shape)
         noisy = self.noise.scale.applied(voxels)
         level = self.noise.levels(noisy, constant, outer, max(strength, 1), pace)
-        noisy = noisy[within(regions[0], outer)]
+        noisy = noisy[within(regions[0], outer)].copy()
+        del constant
         found = self._pilot.noise(Bricks(self._pilot.lattice, regions[0], self._shape), noisy, level, pace)
         for stage, before, region in zip(self._stages, regions, regions[1:], strict=False):
             inner = within(region, before)
             noisy, found = noisy[inner], found[inner]
             bricks = Bricks(stage.lattice, region, self._shape)
-            found -= stage.correction(bricks, noisy - found, found, level, pace)
+            found -= stage.correction(bricks, noisy, found, level, pace)
         removed = found[within(box, regions[-2])].astype(np.float64) * self.noise.scale.unit
         above_floor = np.maximum(voxels[within(box, outer)] - np.float64(self.noise.floor), 0)
         np.minimum(removed, above_floor, out=removed)

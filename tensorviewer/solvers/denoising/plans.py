@@ -16,7 +16,7 @@ _THIN = Lattice((1, 4, 8, 8), 13), *_THICK[1:]
 _SERIES = Lattice((3, 2, 8, 8), 11), Lattice((4, 3, 3, 3), 4), Lattice((3, 3, 4, 4), 4)
 
 _THIN_BELOW = 1.1  # how much more the data changes between slices than within them
-_FEWEST_EXAMPLES, _MOST_EXAMPLES = 20_000, 80_000
+_FEWEST_EXAMPLES, _MOST_EXAMPLES = 20_000, 64_000
 _VOXELS_AN_EXAMPLE = 16
 
 _HASTY_MARGINS = (0, 1, 1, 1), (2, 2, 4, 4)

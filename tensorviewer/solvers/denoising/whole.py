@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.progress import Progress, portion, silent
+from tensorviewer.solvers import kernels
 from tensorviewer.solvers.denoising import plans, storage
 from tensorviewer.solvers.denoising.denoiser import Denoiser
 from tensorviewer.solvers.denoising.source import Box, Source, checked_amount, require_finite, within
@@ -21,9 +22,9 @@ from tensorviewer.solvers.denoising.watching import Pace, watched
 from tensorviewer.solvers.kernels import Array
 from tensorviewer.solvers.models import Model
 
-_TILE = (8, 64, 176, 176)
-_TILE_VOXELS = 1 << 21
-_FEW_TILES = 4  # below this, the threads share each tile rather than take one each
+_TILE = (8, 32, 176, 176)
+_TILE_VOXELS = 1 << 20
+_MANY_TILES = 256  # from here on each thread takes a tile of its own, which is faster but needs more memory
 _FETCH_BYTES = 256 << 20  # of results that are asked of Dask at a time
 
 
@@ -101,8 +102,10 @@ def _finish(
     if denoiser is None:
         return voxels.astype(dtype), 0.0
     removed = denoiser.removed(voxels, tile, strength, pace)
-    result = (voxels[within(tile, denoiser.surroundings(tile))] - removed).astype(dtype)
-    return result, float(np.sum(np.square(removed / denoiser.noise.scale.unit)))
+    result = voxels[within(tile, denoiser.surroundings(tile))].astype(dtype)
+    result -= removed
+    removed /= denoiser.noise.scale.unit
+    return result, kernels.energy(removed)
 
 
 def _in_memory(
@@ -113,7 +116,7 @@ def _in_memory(
     progress: Progress,
     stop: threading.Event,
 ) -> Iterator[tuple[Array, float]]:
-    inner = Pace(parallel=len(tiles) < _FEW_TILES, stop=stop)
+    inner = Pace(parallel=len(tiles) < _MANY_TILES, stop=stop)
 
     def finish(tile: Box) -> tuple[Array, float]:
         return _finish(
@@ -121,7 +124,7 @@ def _in_memory(
         )
 
     for count, finished in enumerate(
-        Pace(parallel=len(tiles) >= _FEW_TILES, stop=stop).map(finish, tiles), 1
+        Pace(parallel=len(tiles) >= _MANY_TILES, stop=stop).map(finish, tiles), 1
     ):
         progress(count / len(tiles))
         yield finished
