@@ -161,9 +161,9 @@ def preview(cache: Path | None) -> None:
 
 
 def scaling(cache: Path | None) -> None:
-    data = volumes.load(scan("chest-lidc")).data
-    small, large = (denoise(data[100 : 100 + n]).seconds / data[:n].size for n in (32, 128))
-    judge(f"time a voxel on 128 slices ({large * 1e6:.2f} µs) over that on 32", large / small, most=1.15)
+    data = volumes.load(scan("chest-lidc")).data[:, 128:384, 128:384]
+    small, large = (denoise(data[:n]).seconds / data[:n].size for n in (64, 256))
+    judge(f"time a voxel on 256 slices ({large * 1e6:.2f} µs) over that on 64", large / small, most=1.15)
 
 
 def memory(cache: Path | None) -> None:
