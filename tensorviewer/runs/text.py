@@ -21,3 +21,7 @@ def ratio_text(ratio: float) -> str:
 
 def share_text(share: float) -> str:
     return f"{100 * share:.3g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
