@@ -45,9 +45,11 @@ def main(scratch: str) -> None:
     save("tour-race", "Convergence")
 
     sidebar.options_fold.heading.setChecked(False)
-    window.view.update(three_planes=True, comparison=Comparison.WIPE, cursor=[58, 140, 160], wipe=0.42)
+    window.view.update(
+        three_planes=True, difference_row=True, comparison=Comparison.WIPE, cursor=[58, 140, 160], wipe=0.42
+    )
     save("tour-planes", "By slice")
-    window.close()
+    window.close_without_asking()
 
 
 if __name__ == "__main__":

@@ -129,6 +129,12 @@ def main(scratch: Path) -> None:
     bench.settle("exporting")
     Export(session.shown.as_volume(session.scan.volume), scratch / "cancelled").start(session)
     bench.cancel("exporting", 0.7)
+    window.models.projects.save(scratch / "work.tvp")
+    bench.settle("saving the project")
+    window.view.update(slab=20)
+    bench.settle("projecting a slab")
+    judge("frames a second, scrolling a slab's MIP", bench.scroll_rate(), least=30)
+    window.view.update(slab=0)
 
     for plot in ("Factors", "Core", "Convergence"):
         window.view.update(plot=plot)
@@ -167,7 +173,7 @@ def main(scratch: Path) -> None:
     start_race(session, Race(["amm"], RANK, settings=ENDLESS))
     bench.pause(0.5)
     began = time.perf_counter()
-    window.close()
+    window.close_without_asking()
     judge("seconds to close in mid-run", time.perf_counter() - began, most=0.5)
 
 

@@ -14,10 +14,10 @@ from PyQt6.QtWidgets import QApplication
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.jobs import make_way_for_the_window, message_for
-from tensorviewer.app.model.opening import OpenRequest
 from tensorviewer.app.pictures import save_png
 from tensorviewer.app.window import MainWindow
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs.requests import OpenRequest
 from tensorviewer.volumes import saving
 
 _SCREENSHOT_SIZE = (1440, 860)
@@ -73,14 +73,14 @@ def launch(request: OpenRequest | None, scheduler: str | None, screenshot: Path 
                 return
             window.show()
             if request is not None:
-                window.opener.open(request)
+                window.commands.open_request(request)
             signal.signal(signal.SIGINT, lambda *_: window.close())
             waker = QTimer(window)  # Python sees a signal only while it is running
             waker.timeout.connect(lambda: None)
             waker.start(250)
             application.exec()
         finally:
-            window.close()
+            window.close_without_asking()
 
 
 def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
@@ -89,6 +89,7 @@ def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
     saving.check_file(path, source=request.path, overwrite=True)
     failures: list[str] = []
     window.session.failed.connect(failures.append)
+    window.opener.scan_missing.connect(lambda reason, _: failures.append(reason))
     window.opener.choice_needed.connect(lambda choice: choice.listing.load())  # which says how to choose
 
     def settle() -> None:
@@ -105,8 +106,9 @@ def _photograph(window: MainWindow, request: OpenRequest, path: Path) -> None:
     window.view.update(show_identity=False)
     window.resize(*_SCREENSHOT_SIZE)
     window.show()
-    window.opener.open(request)
+    window.commands.open_request(request)
     settle()
-    window.sidebar.run()
+    if not window.session.runs:  # a project has its own
+        window.sidebar.run()
     settle()
-    save_png(window, path)
+    save_png(window, path, window.session.scan.volume if window.session.scan else None)

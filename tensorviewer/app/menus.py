@@ -1,30 +1,27 @@
-"""The menus. Each action says when it is enabled and when it is ticked."""
+"""The menus."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from PyQt6.QtCore import QObject
-from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QMainWindow, QMenu
 
 from tensorviewer.app import theme
+from tensorviewer.app.actions import Actions, always
 from tensorviewer.app.commands import Commands
 from tensorviewer.app.dialogs import information
+from tensorviewer.app.model import batching
+from tensorviewer.app.model.drawings import Tool
 from tensorviewer.app.model.planes import Plane
-from tensorviewer.app.model.view import Comparison, Tool
+from tensorviewer.app.model.view import Comparison
 from tensorviewer.app.panels.figures import FiguresPanel
 from tensorviewer.app.panels.runs import RunsTable
 from tensorviewer.app.panels.sidebar import Sidebar
 from tensorviewer.app.plots.base import Plot
 from tensorviewer.app.viewer.viewer import Viewer
-from tensorviewer.app.widgets import on_any
 
-_Test = Callable[[], object]
-
-
-def _always() -> bool:
-    return True
+_SLAB_MM = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,16 +35,11 @@ class Parts:
     current_plot: Callable[[], Plot]
 
 
-class Menus(QObject):
+class Menus(Actions):
     def __init__(self, window: QMainWindow, commands: Commands, parts: Parts) -> None:
-        super().__init__(window)
-        self._window = window
+        super().__init__(window, commands.session, commands.view)
         self._commands = commands
         self._parts = parts
-        self._session = commands.session
-        self._view = commands.view
-        self.actions: dict[str, QAction] = {}  # by their text
-        self._tests: list[tuple[QAction, _Test, _Test | None]] = []
         self.recent = QMenu("Open &recent", window)
         self.recent.aboutToShow.connect(self._fill_recent)
         self.scans = QMenu("&Go to scan", window)
@@ -64,85 +56,69 @@ class Menus(QObject):
             assert bar is not None
             bar.addMenu(menu)
             fill(menu)
-        session = self._session
-        on_any(
-            self,
-            self._refresh,
-            session.activity_changed,
-            session.shown_changed,
-            session.quality_changed,
-            self._view.changed,
-        )
-        session.scan_changed.connect(self._name_presets)
-        self._refresh()
-
-    def _add(
-        self,
-        menu: QMenu,
-        text: str,
-        act: Callable[[], object],
-        keys: str = "",
-        enabled: _Test | None = None,
-        ticked: _Test | None = None,
-    ) -> QAction:
-        """By default an action needs an open scan."""
-        action = QAction(text, self._window)
-        action.setShortcuts([QKeySequence(each) for each in keys.split()])
-        action.setCheckable(ticked is not None)
-        action.setToolTip(action.iconText() + (f" ({action.shortcut().toString()})" if keys else ""))
-        action.triggered.connect(lambda: act())
-        action.triggered.connect(self._refresh)
-        menu.addAction(action)
-        self.actions[action.iconText().rstrip("…")] = action
-        self._tests.append((action, enabled or (lambda: self._session.scan), ticked))
-        return action
+        self._session.scan_changed.connect(self._name_presets)
+        self.refresh()
 
     def _file(self, menu: QMenu) -> None:
         window, session, commands = self._window, self._session, self._commands
-        add = partial(self._add, menu)
-        add("&Open…", commands.open_any, "Ctrl+O", _always)
-        add("Open &file…", commands.open_file, "Ctrl+Shift+O", _always)
+        add = partial(self.add, menu)
+        add("&Open…", commands.open_any, "Ctrl+O", always)
+        add("Open &file…", commands.open_file, "Ctrl+Shift+O", always)
         menu.addMenu(self.recent)
-        add("Try the &demo scan", commands.open_demo, "", _always)
-        add("Try the lo&w-dose demo", partial(commands.open_demo, low_dose=True), "", _always)
+        add("Try the &demo scan", commands.open_demo, "", always)
+        add("Try the lo&w-dose demo", partial(commands.open_demo, low_dose=True), "", always)
         add(
             "Choose another &volume…",
             self._commands.opener.choose_again,
             "",
             lambda: session.scan and session.scan.listing and session.scan.listing.entries[1:],
         )
+        is_free = lambda: session.scan and not session.is_solving  # noqa: E731
+        add("Open as a r&un…", commands.take_file, "Ctrl+Shift+R", is_free)
+        add("Load la&bels…", commands.load_labels, "Ctrl+L")
+        menu.addSeparator()
+        can_save, projects = lambda: session.scan and not session.saving.job, commands.projects
+        add("&Save project", commands.guard.save, "Ctrl+S", can_save)
+        add("Save project as…", partial(commands.guard.save, anew=True), "", can_save)
+        add(
+            "Keep file names in the project",
+            lambda: setattr(projects, "keep_names", not projects.keep_names),
+            ticked=lambda: projects.keep_names,
+        )
+        menu.addSeparator()
         add(
             "Keep CT &padding",
             lambda: commands.set_keep_padding(not commands.keep_padding),
             "",
-            _always,
+            always,
             lambda: commands.keep_padding,
         )
         add(
             "&Leave volumes on disk",
             lambda: commands.set_lazy(not commands.lazy),
             "",
-            _always,
+            always,
             lambda: commands.lazy,
         )
+        add("Set the voxel si&ze…", commands.set_spacing)
         add("&About this scan", commands.details, "Ctrl+I").setMenuRole(QAction.MenuRole.NoRole)
         add("&Tags…", commands.tags, "Ctrl+T", lambda: session.scan and session.scan.volume.provenance)
         menu.addSeparator()
-        add("&Export…", commands.export, "Ctrl+E Ctrl+S", lambda: session.scan and not session.exporting.job)
+        add("&Export…", commands.export, "Ctrl+E", lambda: session.scan and not session.exporting.job)
         add("Save view as PNG…", partial(commands.save_view, self._parts.viewer), "Ctrl+Shift+S")
-        self._toggle(menu, "Name the patient in saved views", "identity_in_pictures")
+        self.toggle(menu, "Name the patient in saved views", "identity_in_pictures")
         for ending in ("png", "svg"):
             add(f"Save plot as {ending.upper()}…", partial(self._save_plot, ending))
         add("Save table as CSV…", partial(commands.save_runs, histories=False), "", lambda: session.runs)
         add("Save histories as CSV…", partial(commands.save_runs, histories=True), "", lambda: session.runs)
         menu.addSeparator()
-        add("&Quit", window.close, "Ctrl+Q", _always)
+        add("&Quit", window.close, "Ctrl+Q", always)
 
     def _save_plot(self, ending: str) -> None:
         self._commands.save_plot(self._parts.current_plot(), ending)
 
     def _run(self, menu: QMenu) -> None:
-        parts, session, add = self._parts, self._session, partial(self._add, menu)
+        parts, session, add = self._parts, self._session, partial(self.add, menu)
         add("&Run", parts.sidebar.start, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
         add(
             "Re&fine",
@@ -156,6 +132,18 @@ class Menus(QObject):
         parts.table.addActions(
             [
                 add(
+                    "&Settings and command line…",
+                    self._commands.run_settings,
+                    "Ctrl+J",
+                    lambda: session.shown,
+                ),
+                add(
+                    "A&pply to a folder…",
+                    self._commands.apply_to_folder,
+                    "",
+                    lambda: session.batching.job or batching.task_of(session.shown_row),
+                ),
+                add(
                     "Compare &others with this run",
                     lambda: session.compare_with(session.shown_row),
                     "",
@@ -164,7 +152,7 @@ class Menus(QObject):
                 add("Re&move selected runs", parts.table.remove_selected, "", has_row),
                 add(
                     "Remove &all runs",
-                    lambda: session.remove_runs(list(session.runs)),
+                    lambda: session.removal_requested.emit(list(session.runs)),
                     "",
                     lambda: session.runs,
                 ),
@@ -173,73 +161,63 @@ class Menus(QObject):
             ]
         )
 
-    def _choice(self, menu: QMenu, text: str, keys: str, **values: object) -> None:
-        """An action that sets attributes of the view, and is ticked while they are so."""
-        view = self._view
-        self._add(
-            menu,
-            text,
-            partial(view.update, **values),
-            keys,
-            ticked=lambda: all(getattr(view, name) == value for name, value in values.items()),
-        )
-
-    def _toggle(
-        self, menu: QMenu, text: str, name: str, keys: str = "", enabled: _Test | None = None
-    ) -> None:
-        view = self._view
-        self._add(
-            menu,
-            text,
-            lambda: view.update(**{name: not getattr(view, name)}),
-            keys,
-            enabled,
-            lambda: getattr(view, name),
-        )
-
     def _look(self, menu: QMenu) -> None:
         view, session = self._view, self._session
         for plane in Plane:
-            self._choice(menu, plane.label, plane.name[0], plane=plane, three_planes=False)
-        self._toggle(menu, "Three planes", "three_planes", "T")
+            self.choice(menu, plane.label, plane.name[0], plane=plane, three_planes=False)
+        self.toggle(menu, "Three planes", "three_planes", "T")
+        self.toggle(menu, "Difference row", "difference_row", "E", lambda: session.scan and view.three_planes)
+        self.add(
+            menu,
+            "Thick-slab MIP",
+            lambda: view.update(slab=0 if view.slab else _SLAB_MM),
+            "X",
+            ticked=lambda: view.slab,
+        )
         menu.addSeparator()
         for comparison, key in zip(Comparison, "DWF", strict=True):
-            self._choice(menu, comparison.value, key, comparison=comparison)
+            self.choice(menu, comparison.value, key, comparison=comparison)
         menu.addSeparator()
         for index, key in enumerate("123450"):  # they are named when a scan opens
-            self._presets.append(self._add(menu, f"Window {key}", partial(self._apply_preset, index), key))
+            self._presets.append(self.add(menu, f"Window {key}", partial(self._apply_preset, index), key))
         colours = menu.addMenu("Colour map")
         for name in theme.COLOUR_MAPS:
-            self._choice(colours, name, "", colour_map=name)
+            self.choice(colours, name, "", colour_map=name)
         menu.addSeparator()
-        self._add(menu, "Zoom in", lambda: view.zoom_by(1.25, view.plane), "Ctrl++ Ctrl+=")
-        self._add(menu, "Zoom out", lambda: view.zoom_by(0.8, view.plane), "Ctrl+-")
-        self._add(menu, "Reset the view", view.reset, "R")
-        self._toggle(
-            menu, "Play", "playing", "P", lambda: session.scan and len(session.scan.volume.shape) > 3
+        self.add(menu, "Zoom in", lambda: view.zoom_by(1.25, view.plane), "Ctrl++ Ctrl+=")
+        self.add(menu, "Zoom out", lambda: view.zoom_by(0.8, view.plane), "Ctrl+-")
+        self.add(menu, "Reset the view", view.reset, "R")
+        self.toggle(menu, "Play", "playing", "P", lambda: session.scan and len(session.scan.volume.shape) > 3)
+        self.toggle(menu, "Patient, date and series", "show_identity", "I")
+        self.toggle(
+            menu, "Outlines of labels", "show_outlines", "O", lambda: session.scan and session.scan.labels
         )
-        self._toggle(menu, "Patient, date and series", "show_identity", "I")
-        self._toggle(menu, "Smooth pixels", "smooth")
-        self._toggle(
+        self.toggle(menu, "Smooth pixels", "smooth")
+        self.toggle(
             menu, "Mark samples", "show_samples", "M", lambda: session.shown and session.shown.samples
         )
 
     def _tools(self, menu: QMenu) -> None:
         parts, session = self._parts, self._session
         for tool, key in zip(Tool, "VBL", strict=True):
-            self._choice(menu, tool.value, key, tool=tool)
-        self._add(
+            self.choice(menu, tool.value, key, tool=tool)
+        view = self._view
+        self.add(menu, "Remove the measurement", view.remove_drawing, "", lambda: view.drawing)
+        self.add(
+            menu, "Remove all measurements", partial(view.update, drawings=()), "", lambda: view.drawings
+        )
+        self.add(
             menu,
-            "Clear the measurement",
-            partial(self._view.update, drawing=None),
+            "Remove the labels",
+            lambda: session.set_labels(session.scans[0], None),
             "",
-            lambda: self._view.drawing,
+            lambda: session.scan and session.scan.labels,
         )
         menu.addSeparator()
-        self._add(menu, "Jump to the worst voxel", parts.figures.go_to_worst, "J", lambda: session.quality)
-        self._add(menu, "&Crop…", self._commands.crop, "Ctrl+K")
+        self.add(menu, "Jump to the worst voxel", parts.figures.go_to_worst, "J", lambda: session.quality)
+        self.add(menu, "&Crop…", self._commands.crop, "Ctrl+K")
         opener = self._commands.opener
-        use = self._add(
+        use = self.add(
             menu,
             "Use as the &scan",
             opener.use_as_scan,
@@ -247,7 +225,7 @@ class Menus(QObject):
             lambda: opener.can_use_as_scan,
         )
         parts.table.addAction(use)
-        self._add(
+        self.add(
             menu,
             "&Back to the scan before",
             opener.undo,
@@ -258,14 +236,14 @@ class Menus(QObject):
 
     def _help(self, menu: QMenu) -> None:
         window = self._window
-        self._add(
+        self.add(
             menu,
             "&Shortcuts",
             lambda: information.shortcuts(window, self.actions.values()).open(),
             "F1 ?",
-            _always,
+            always,
         )
-        self._add(menu, "&About tensorviewer", lambda: information.about(window).open(), "", _always)
+        self.add(menu, "&About tensorviewer", lambda: information.about(window).open(), "", always)
 
     def _fill_recent(self) -> None:
         self.recent.clear()
@@ -281,7 +259,7 @@ class Menus(QObject):
             shape, count = " × ".join(map(str, scan.volume.shape)), len(scan.runs)
             name = ", ".join(scan.changes).capitalize() or "As opened"
             text = f"{name}: {shape}, {count} run{'s' * (count != 1)}"
-            action = self.scans.addAction(text, partial(self._session.set_scan, scan))
+            action = self.scans.addAction(text, partial(self._commands.opener.go_to, scan))
             action.setCheckable(True)
             action.setChecked(scan is self._session.scan)
 
@@ -292,8 +270,6 @@ class Menus(QObject):
     def _apply_preset(self, index: int) -> None:
         self._view.apply_preset(list(self._view.presets)[index])
 
-    def _refresh(self) -> None:
-        for action, enabled, ticked in self._tests:
-            action.setEnabled(bool(enabled()))
-            action.setChecked(bool(ticked and ticked()))
+    def refresh(self) -> None:
+        super().refresh()
         self.scans.setEnabled(len(self._session.scans) > 1)

@@ -10,8 +10,8 @@ from PyQt6.QtWidgets import QWidget
 from tensorviewer.volumes import saving
 
 
-def save_bytes(data: bytes, path: Path) -> None:
-    saving.save_file(data, path, overwrite=True)
+def save_bytes(data: bytes, path: Path, source: saving.Origin) -> None:
+    saving.save_file(data, path, source=source, overwrite=True)
 
 
 def painted(size: QSize, scale: float, paint: Callable[[QPainter], object]) -> QImage:
@@ -24,11 +24,11 @@ def painted(size: QSize, scale: float, paint: Callable[[QPainter], object]) -> Q
     return image
 
 
-def save_image(image: QImage, path: Path) -> None:
+def save_image(image: QImage, path: Path, source: saving.Origin) -> None:
     buffer = QBuffer()
     image.save(buffer, "PNG")
-    save_bytes(buffer.data().data(), path)
+    save_bytes(buffer.data().data(), path, source)
 
 
-def save_png(widget: QWidget, path: Path) -> None:
-    save_image(widget.grab().toImage(), path)
+def save_png(widget: QWidget, path: Path, source: saving.Origin = None) -> None:
+    save_image(widget.grab().toImage(), path, source)

@@ -14,6 +14,7 @@ import tensorviewer
 BACKGROUND, PANEL, FIELD, BORDER = "#14171c", "#1d2128", "#272c35", "#39404c"
 TEXT, MUTED, FAINT = "#e4e7ec", "#a0a9b8", "#69717f"
 ACCENT, WARNING, DANGER = "#5aa9f7", "#f0c05a", "#ff8a80"
+DRAWN = "#bfa568"  # a measurement that is not selected
 _SERIES = ("#5aa9f7", "#ff9f4a", "#5fd08a", "#f477a8", "#b79cff", "#4fd6d6", "#e6d457", "#c99a7b")
 
 # The methods that are raced most have the most distinct colours.
@@ -52,6 +53,7 @@ QPushButton#primary:hover, QPushButton#primary:focus {{ border-color: white; }}
 QPushButton:disabled, QPushButton#primary:disabled {{
     background: {PANEL}; border-color: {FIELD}; color: {FAINT}; }}
 QLabel#muted {{ color: {MUTED}; }}
+QLabel#warning {{ color: {WARNING}; }}
 QLabel#problem {{ color: {DANGER}; }}
 QLabel#heading, QToolButton#heading {{ font-weight: 600; }}
 QToolButton#family {{ color: {MUTED}; padding: 2px 0; }}
@@ -93,6 +95,10 @@ SCREEN, PAPER = Ink(BACKGROUND, TEXT, MUTED, 100), Ink("#ffffff", "#000000", "#3
 
 def series_colour(index: int) -> str:
     return _SERIES[index % len(_SERIES)]
+
+
+def label_colour(label: int) -> str:
+    return series_colour(label)
 
 
 def method_colour(method: str) -> str:

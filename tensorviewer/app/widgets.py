@@ -13,6 +13,7 @@ from PyQt6.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QToolButton,
+    QTreeWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -93,6 +94,13 @@ def holding(layout: QLayout) -> QWidget:
     widget = QWidget()
     widget.setLayout(layout)
     return widget
+
+
+def fit_columns(tree: QTreeWidget, gap: int) -> None:
+    """Tighter than Qt's own fit, which leaves room for arrows."""
+    for place in range(tree.columnCount()):
+        heading = tree.fontMetrics().horizontalAdvance(tree.headerItem().text(place)) + 6
+        tree.setColumnWidth(place, max(tree.sizeHintForColumn(place), heading) + gap)
 
 
 class Fold(QWidget):

@@ -9,12 +9,14 @@ from PyQt6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QTabWidget, 
 from tensorviewer.app.commands import Commands
 from tensorviewer.app.inputs import tie
 from tensorviewer.app.menus import Menus, Parts
+from tensorviewer.app.model.drawings import Tool
 from tensorviewer.app.model.models import Models
-from tensorviewer.app.model.view import CORE, FACTORS, Tool
+from tensorviewer.app.model.view import CORE, FACTORS, MEASUREMENTS, RUNS, STRUCTURES
 from tensorviewer.app.panels.figures import FiguresPanel
 from tensorviewer.app.panels.runs import RunsTable
 from tensorviewer.app.panels.sidebar import Sidebar
 from tensorviewer.app.panels.status import Banner, StatusBar
+from tensorviewer.app.panels.tables import MeasurementsTable, StructuresTable
 from tensorviewer.app.panels.welcome import Welcome
 from tensorviewer.app.plots.base import Plot
 from tensorviewer.app.plots.convergence import ConvergencePlot
@@ -61,16 +63,16 @@ class MainWindow(QMainWindow):
             models.images,
         )
         self.opener, self.background = models.opener, models.background
-        self.commands = Commands(
-            self, session=session, view=view, opener=self.opener, preferences=self.preferences
-        )
+        self.commands = Commands(self, models, self.preferences)
 
         self.welcome = Welcome(session, self.commands.open_any, self.commands.open_demo)
         self.sidebar, self.table, self.banner = Sidebar(models), RunsTable(session), Banner(session)
-        self.viewer, self.figures = Viewer(session, view, images), FiguresPanel(session, view, images)
+        self.viewer, self.figures = Viewer(session, view, images), FiguresPanel(models)
         self.status = StatusBar(session, view, images)
         self.plots = {name: kind(models) for name, kind in _PLOTS.items()}
-        self.tabs, self.pages = QTabWidget(), QStackedWidget()
+        self.measurements = MeasurementsTable(models, self.commands.save_table)
+        self.structures = StructuresTable(models, self.commands.save_table, self.commands.load_labels)
+        self.tabs, self.tables, self.pages = QTabWidget(), QTabWidget(), QStackedWidget()
         self._lay_out()
         parts = Parts(
             sidebar=self.sidebar,
@@ -83,12 +85,17 @@ class MainWindow(QMainWindow):
         self.toolbar = Toolbar(session, view, self.menus.actions)
         self.addToolBar(self.toolbar)
 
-        self._last_drawing = view.drawing
-        self.opener.choice_needed.connect(self.commands.choose)
+        self._last_drawing, self._drawings = view.drawing, 0
+        self._may_close = False
+        self.table.itemDoubleClicked.connect(
+            lambda item: None if item.childCount() else self.commands.run_settings()
+        )
+        self.status.spacing_button.clicked.connect(self.commands.set_spacing)
+        models.projects.changed.connect(self._name_scan)
         self.status.notes_button.clicked.connect(self.commands.details)
         session.scan_changed.connect(self._on_scan)
         session.race_started.connect(lambda: view.update(plot="Convergence"))
-        view.changed.connect(self._show_profile_of_new_line)
+        view.changed.connect(self._follow_drawings)
         self.setAcceptDrops(True)
         self.setWindowTitle("tensorviewer")
         room = self.screen().availableSize() - _FRAME
@@ -98,11 +105,18 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         for name, plot in self.plots.items():
             self.tabs.addTab(plot, name)
-        tie(self.view, plot=self.tabs)
-        self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for name, table in (
+            (RUNS, self.table),
+            (MEASUREMENTS, self.measurements),
+            (STRUCTURES, self.structures),
+        ):
+            self.tables.addTab(table, name)
+        tie(self.view, plot=self.tabs, table=self.tables)
+        for tabs in (self.tabs, self.tables):
+            tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         above = column(self.viewer, self.figures, spacing=0)
         above.setStretch(0, 1)
-        below = _splitter("plots", Qt.Orientation.Horizontal, (self.tabs, 51), (self.table, 49))
+        below = _splitter("plots", Qt.Orientation.Horizontal, (self.tabs, 51), (self.tables, 49))
         work = _splitter("viewer", Qt.Orientation.Vertical, (holding(above), 62), (below, 38))
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(holding(row(self.sidebar, work, spacing=0)))
@@ -116,19 +130,26 @@ class MainWindow(QMainWindow):
         return list(self.plots.values())[self.tabs.currentIndex()]
 
     def _on_scan(self) -> None:
+        self._name_scan()
+        self.pages.setCurrentIndex(1)
+        self.viewer.panes[0].setFocus()
+
+    def _name_scan(self) -> None:
         assert self.session.scan is not None
         scan, path = self.session.scan, self.session.scan.volume.path
         name = scan.volume.description or ("/".join(path.absolute().parts[-2:]) if path else "")
         changes = f" ({', '.join(scan.changes)})" if scan.changes else ""
-        self.setWindowTitle(f"{name}{changes} – tensorviewer")
-        if path is not None:
-            self.preferences.add_recent(path)
-        self.pages.setCurrentIndex(1)
-        self.viewer.panes[0].setFocus()
+        project = self.models.projects.path
+        self.setWindowTitle(f"{name}{changes} – {f'{project.name} – ' if project else ''}tensorviewer")
+        for each in filter(None, (path, project)):
+            self.preferences.add_recent(each)
 
-    def _show_profile_of_new_line(self) -> None:
+    def _follow_drawings(self) -> None:
         drawing, before = self.view.drawing, self._last_drawing
         self._last_drawing = drawing
+        count, self._drawings = self._drawings, len(self.view.drawings)
+        if (count, self._drawings) == (1, 2):
+            self.view.update(table=MEASUREMENTS)  # the line below the panes has room for one
         # Leaving the components would rearrange the panes under the mouse.
         if drawing is not before and drawing and drawing.tool is Tool.LINE and not self.view.shows_components:
             self.view.update(plot="Profile")
@@ -146,9 +167,17 @@ class MainWindow(QMainWindow):
             event.acceptProposedAction()
             self.commands.open(path)
 
-    def closeEvent(self, _event: QCloseEvent | None) -> None:
-        self.preferences.save_layout(self, self.view)
-        self.session.close()
+    def close_without_asking(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._may_close:
+            self.commands.guard.before_quitting(self.close_without_asking)
+        event.setAccepted(self._may_close)
+        if self._may_close:
+            self.preferences.save_layout(self, self.view)
+            self.session.close()
 
 
 def _dropped_path(event: QDropEvent) -> Path | None:

@@ -101,6 +101,11 @@ class Run:
         return "" if self.covers == ALL_VOXELS else f" in {COVERS[self.covers]}"
 
     @property
+    def is_whole(self) -> bool:
+        """Whether all its voxels can be read, and will stay as they are."""
+        return self.stop_reason not in (RUNNING, SLICE_PREVIEW)
+
+    @property
     def name(self) -> str:
         return f"{self.method} {rank_text(self.rank)}".strip()
 

@@ -20,7 +20,7 @@ def open_window(qtbot, styled, tmp_path):
     def open_window():
         window = MainWindow(QSettings(str(tmp_path / "settings.ini"), QSettings.Format.IniFormat))
         windows.append(window)
-        qtbot.addWidget(window)
+        qtbot.addWidget(window, before_close_func=MainWindow.close_without_asking)
         window.resize(1366, 740)
         with qtbot.waitActive(window):
             window.show()
@@ -29,7 +29,7 @@ def open_window(qtbot, styled, tmp_path):
 
     yield open_window
     for window in windows:
-        window.close()
+        window.close_without_asking()
         assert not any(lane._running and lane._running.isRunning() for lane in window.session.lanes)
 
 

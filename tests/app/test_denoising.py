@@ -93,6 +93,7 @@ def test_the_whole_volume_is_a_run_that_can_be_exported_or_made_the_scan(person,
     person.click(person.sidebar.run_button)
     person.until(lambda: person.session.live)
     person.press("z", Modifier.ControlModifier)
+    person.answer("Stop it")
     person.wait()
     assert (person.session.scan, person.session.shown) == (noisy, run)
     person.menu("Use as the scan")

@@ -36,6 +36,7 @@ def test_repeats_share_a_colour_a_band_and_a_row(person):
     person.click(table.viewport(), table.visualItemRect(group).center())
     assert person.session.shown.rmse == min(runs[number].rmse for number in (2, 4, 6))
     person.press(Key.Key_Delete)
+    person.answer("Remove")
     assert list(runs) == [1, 3, 5, 7]
 
 

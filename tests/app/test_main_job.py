@@ -83,7 +83,9 @@ def test_mistakes_are_explained_and_lose_nothing(person, tmp_path):
     (tmp_path / "void").mkdir()
     np.save(tmp_path / "nan.npy", np.full((3, 3, 3), np.nan))
     for path, cause in ((tmp_path / "void", "empty"), (tmp_path / "nan.npy", "NaN")):
-        person.drop(path)
+        person.drop(path, wait=False)
+        person.answer("Discard")
+        person.wait()
         assert cause in person.complaint
     for rank, cause in (((0, 5, 5), "at least 1"), ((5, 49, 5), "above the length of the Rows axis")):
         person.set_rank(*rank)
@@ -134,13 +136,16 @@ def test_closing_in_mid_run_stops_the_worker(person):
     run_without_end(person)
     job = person.session.computing.job
     person.press(Key.Key_Q, Modifier.ControlModifier)
+    person.answer("Discard")
     assert not person.window.isVisible()
     assert job.isFinished()
 
 
 def test_a_new_scan_supersedes_the_run_on_the_old_one(person, tmp_path):
     run_without_end(person)
-    person.drop(write(tmp_path / "other", make()))
+    person.drop(write(tmp_path / "other", make()), wait=False)
+    person.answer("Discard")
+    person.wait()
     assert person.session.runs == {}
     assert person.session.shown.voxels.shape == (5, 12, 9)
 
@@ -155,6 +160,8 @@ def test_the_old_scan_is_freed_without_the_garbage_collector(person, tmp_path):
     gc.disable()
     try:
         person.drop(write(tmp_path / "other", make()))
+        person.answer("Discard")
+        person.wait()
         assert voxels() is None
     finally:
         gc.enable()
@@ -188,10 +195,10 @@ def test_the_chooser_and_what_was_skipped(newcomer, tmp_path):
     second = make(pixels((3, 12, 9), 1), series="1.2.3.5", SeriesDescription="<b>Arterial</b>")
     (write(tmp_path / "two", make() + second) / "README").write_text("hello")
     newcomer.drop(tmp_path / "two")
-    listed = newcomer.dialog.list
-    assert listed.item(1).text().startswith("<b>Arterial</b>\nCT 3 × 12 × 9")
-    assert not listed.item(1).icon().isNull()
-    newcomer.click(listed.viewport(), listed.visualItemRect(listed.item(1)).center())
+    tree, item = newcomer.dialog.tree, newcomer.dialog.items[1]
+    assert item.text(0).startswith("<b>Arterial</b>\nCT 3 × 12 × 9")
+    assert not item.icon(0).isNull()
+    newcomer.click(tree.viewport(), tree.visualItemRect(item).center())
     newcomer.click(newcomer.dialog.main_button)
     newcomer.wait()
     np.testing.assert_array_equal(newcomer.session.scan.volume.data, pixels((3, 12, 9), 1))

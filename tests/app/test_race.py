@@ -60,6 +60,7 @@ def test_the_table_sorts_selects_and_removes(racer):
     assert racer.session.shown is min(runs.values(), key=lambda run: run.rmse)
     click_row(racer, [table.topLevelItem(at).number for at in range(3)].index(3))
     racer.press(Key.Key_Delete)
+    racer.answer("Remove")
     racer.look()
     assert list(racer.session.runs) == list(racer.window.plots["Convergence"].curves) == [1, 2]
     assert racer.session.shown is runs[2]

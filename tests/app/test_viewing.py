@@ -176,7 +176,7 @@ def test_recent_folders_and_the_layout_are_remembered(person, open_window, tmp_p
     splitter = person.window.tabs.parentWidget()
     person.drag(splitter.handle(1), (1, 20), (-80, 20))
     sizes = splitter.sizes()
-    person.window.close()
+    person.window.close_without_asking()
     again = open_window()
     menu = again.window.menus.recent
     menu.popup(QPoint(0, 0))

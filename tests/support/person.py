@@ -91,6 +91,20 @@ class Person:
         self.look()
         return self.window.plots[name]
 
+    def answer(self, text):
+        """To the question that is open."""
+        self.click(self.dialog.buttons[text])
+        self.window.activateWindow()  # as a window manager would
+        self.look()
+
+    def table(self, name):
+        tabs = self.window.tables
+        self.click(
+            tabs.tabBar(), tabs.tabBar().tabRect([tabs.tabText(at) for at in range(3)].index(name)).center()
+        )
+        self.look()
+        return tabs.currentWidget()
+
     def pick_file(self, path):
         self.type_into(self.dialog.findChild(QLineEdit, "fileNameEdit"), path, then=Key.Key_Return)
 

@@ -1,7 +1,8 @@
 """What all dialogs share."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
@@ -18,7 +19,7 @@ from PyQt6.QtWidgets import (
 
 from tensorviewer.app import theme
 from tensorviewer.app.inputs import commit_typing
-from tensorviewer.app.widgets import column
+from tensorviewer.app.widgets import button, column, label
 
 _Button = QDialogButtonBox.StandardButton
 _FILE_BUTTONS = {
@@ -59,6 +60,34 @@ class Dialog(QDialog):
             self.focusWidget().explain()
 
 
+class Question(QDialog):
+    """The first answer has the focus, and Esc gives none."""
+
+    def __init__(
+        self, parent: QWidget, title: str, text: str, answers: Mapping[str, Callable[[], object]]
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("tensorviewer")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box, role = QDialogButtonBox(_Button.Cancel), QDialogButtonBox.ButtonRole
+        box.rejected.connect(self.reject)
+        self.buttons = {"Cancel": box.button(_Button.Cancel)}
+        for at, (name, act) in enumerate(answers.items()):
+            self.buttons[name] = button(name, partial(self._answer, act), primary=not at)
+            self.buttons[name].setAutoDefault(True)
+            box.addButton(self.buttons[name], role.DestructiveRole if at else role.AcceptRole)
+        self.text = label(text, wrap=True)
+        self.setLayout(column(label(title, "figure"), self.text, box, margin=16, spacing=12))
+        self.setMinimumWidth(440)
+        first = self.buttons[next(iter(answers))]
+        first.setDefault(True)
+        first.setFocus()
+
+    def _answer(self, act: Callable[[], object]) -> None:
+        self.accept()
+        act()
+
+
 def _legible(dialog: QFileDialog) -> QFileDialog:
     """Where Qt draws the dialog itself, its arrows are black on our dark."""
     for name, symbol in _FILE_BUTTONS.items():
@@ -70,8 +99,14 @@ def _legible(dialog: QFileDialog) -> QFileDialog:
 class OpenDialog(QFileDialog):
     """It takes a folder or a file, which no platform's own dialog does."""
 
-    def __init__(self, parent: QWidget, start: Path, on_chosen: Callable[[Path], object]) -> None:
-        super().__init__(parent, "Open a folder or file")
+    def __init__(
+        self,
+        parent: QWidget,
+        start: Path,
+        on_chosen: Callable[[Path], object],
+        title: str = "Open a scan or a project",
+    ) -> None:
+        super().__init__(parent, title)
         self._on_chosen = on_chosen
         self.setOption(QFileDialog.Option.DontUseNativeDialog)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

@@ -2,14 +2,19 @@
 
 import numpy as np
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtGui import QIcon, QImage, QPixmap
-from PyQt6.QtWidgets import QDialogButtonBox, QListWidget, QListWidgetItem, QWidget
+from PyQt6.QtGui import QBrush, QColor, QIcon, QImage, QPixmap
+from PyQt6.QtWidgets import QCheckBox, QDialogButtonBox, QTreeWidget, QTreeWidgetItem, QWidget
 
 from tensorviewer.app.dialogs.base import Dialog
-from tensorviewer.app.model.opening import THUMBNAIL_SIDE, Choice
-from tensorviewer.app.widgets import label
+from tensorviewer.app.model.choosing import THUMBNAIL_SIDE, Choice
+from tensorviewer.app.widgets import fit_columns, label, tooltip
 from tensorviewer.arrays import Array
+from tensorviewer.runs.text import counted
 from tensorviewer.volumes import Volume
+
+_COLUMNS = ("Volume", "Series", "Date", "Kernel", "Folder")
+_WIDEST_NAME = 460
+_JOINED = "#25476b"
 
 
 def _icon(image: Array | None, volume: Volume) -> QIcon:
@@ -31,31 +36,88 @@ def _icon(image: Array | None, volume: Volume) -> QIcon:
     return icon
 
 
+def _branch(
+    parent: QTreeWidgetItem, known: dict[object, QTreeWidgetItem], key: object, text: str
+) -> QTreeWidgetItem:
+    if key not in known:
+        known[key] = item = QTreeWidgetItem(parent, [text])
+        item.setFlags(Qt.ItemFlag.ItemIsEnabled)
+        item.setFirstColumnSpanned(True)
+        item.setExpanded(True)
+        font = item.font(0)
+        font.setBold(item.parent() is None)
+        item.setFont(0, font)
+    return known[key]
+
+
 class Chooser(Dialog):
+    """A tree of patient, study and series."""
+
     def __init__(self, parent: QWidget, choice: Choice) -> None:
-        self.list = QListWidget()
-        self.list.setIconSize(QSize(THUMBNAIL_SIDE, THUMBNAIL_SIDE))
-        self.list.setWordWrap(True)
-        self.list.setSpacing(3)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        outlines = [entry.outline for entry in choice.listing.entries]
-        has_patients = len({each.identity.get("PatientID") for each in outlines}) > 1
-        for volume, thumbnail in zip(outlines, choice.thumbnails, strict=True):
-            lines = [volume.description or "No description", volume.summary, *volume.notes]
-            if has_patients:
-                lines.insert(1, f"Patient {volume.identity.get('PatientID', 'unknown')}")
-            self.list.addItem(QListWidgetItem(_icon(thumbnail, volume), "\n".join(lines)))
-        self.list.setCurrentRow(0)
-        text = f"{choice.listing.path.name} holds {len(outlines)} volumes."
-        text += (
-            f" {len(choice.listing.skipped)} other file(s) were skipped." if choice.listing.skipped else ""
-        )
-        super().__init__(
-            parent,
-            "Choose a volume",
-            label(text, wrap=True),
-            self.list,
-            accept=QDialogButtonBox.StandardButton.Open,
-        )
-        self.list.itemDoubleClicked.connect(self.accept)
-        self.resize(640, 480)
+        self._choice, listing = choice, choice.listing
+        self.tree, self.join = QTreeWidget(), QCheckBox()
+        self.notes = label(style="muted", wrap=True)
+        self.tree.setHeaderLabels(_COLUMNS)
+        self.tree.setIconSize(QSize(THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+        self.tree.setIndentation(14)
+        self.items = self._fill()
+        for place in range(1, len(_COLUMNS)):
+            self.tree.setColumnHidden(place, not any(item.text(place) for item in self.items))
+        fit_columns(self.tree, 14)
+        self.tree.setColumnWidth(0, min(self.tree.columnWidth(0), _WIDEST_NAME))
+        text = f"{listing.path.name} holds {len(self.items)} volumes."
+        text += f" {counted(len(listing.skipped), 'other file')} skipped." if listing.skipped else ""
+        content = (label(text, wrap=True), self.tree, self.notes, self.join)
+        super().__init__(parent, "Choose a volume", *content, accept=QDialogButtonBox.StandardButton.Open)
+        self.tree.currentItemChanged.connect(self._refresh)
+        self.join.toggled.connect(self._refresh)
+        self.tree.itemDoubleClicked.connect(lambda item: self.accept())
+        self.tree.setCurrentItem(self.items[0])
+        self.resize(880, 540)
+
+    def _fill(self) -> list[QTreeWidgetItem]:
+        listing, items = self._choice.listing, []
+        branches: dict[object, QTreeWidgetItem] = {}
+        for index, (entry, thumbnail) in enumerate(
+            zip(listing.entries, self._choice.thumbnails, strict=True)
+        ):
+            details, volume, parent = listing.details(index), entry.outline, self.tree.invisibleRootItem()
+            patient = (details.patient, details.patient_id)
+            if any(patient) or details.study_uid:
+                names = "  ·  ".join(dict.fromkeys(filter(None, patient))) or "Unknown patient"
+                parent = _branch(parent, branches, patient, names)
+                study = "  ·  ".join(filter(None, (details.study or "Study", details.date)))
+                parent = _branch(parent, branches, (patient, details.study_uid), study)
+            number = "" if details.series_number is None else str(details.series_number)
+            name = f"{volume.description or 'No description'}\n{volume.summary}"
+            items.append(
+                item := QTreeWidgetItem(parent, [name, number, details.date, details.kernel, details.folder])
+            )
+            item.setIcon(0, _icon(thumbnail, volume))
+            item.setToolTip(0, tooltip(f"{name}\nOn the command line: --volume {index}"))
+            item.setToolTip(len(_COLUMNS) - 1, tooltip(details.folder))
+        return items
+
+    @property
+    def _index(self) -> int | None:
+        return next((at for at, item in enumerate(self.items) if item is self.tree.currentItem()), None)
+
+    def _refresh(self) -> None:
+        index, listing = self._index, self._choice.listing
+        members = [] if index is None else listing.joinable(index)
+        self.main_button.setEnabled(index is not None)
+        self.join.setVisible(bool(members))
+        self.join.setText(f"Join the {len(members)} volumes on this grid into one 4-D volume")
+        self.notes.setText("" if index is None else " ".join(listing.entries[index].outline.notes))
+        self.notes.setVisible(bool(self.notes.text()))
+        for at, item in enumerate(self.items):
+            for place in range(len(_COLUMNS)):
+                item.setBackground(
+                    place, QColor(_JOINED) if self.join.isChecked() and at in members else QBrush()
+                )
+
+    def accept(self) -> None:
+        if (index := self._index) is not None:
+            join = self.join.isChecked() and not self.join.isHidden()
+            super().accept()
+            self._choice.take(index, join)

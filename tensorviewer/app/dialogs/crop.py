@@ -4,6 +4,7 @@ from PyQt6.QtWidgets import QDialogButtonBox, QFormLayout, QWidget
 
 from tensorviewer.app.dialogs.base import Dialog
 from tensorviewer.app.inputs import WholeBox
+from tensorviewer.app.model.drawings import Tool
 from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.view import View
 from tensorviewer.app.widgets import label, row
@@ -13,8 +14,9 @@ class CropDialog(Dialog):
     def __init__(self, parent: QWidget, scan: Scan, view: View) -> None:
         shape = scan.volume.shape
         spans = [slice(0, length) for length in shape[-3:]]
-        if view.drawing and (region := view.region()):
-            for axis, span in zip(view.geometry[view.drawing.plane].axes, region, strict=True):
+        if view.drawing and view.drawing.tool is Tool.REGION:
+            geometry = view.geometry[view.drawing.plane]
+            for axis, span in zip(geometry.axes, view.drawing.box(geometry), strict=True):
                 spans[axis] = span
         form, self.ranges = QFormLayout(), []
         for name, length, span in zip(scan.mode_names[-3:], shape[-3:], spans, strict=True):

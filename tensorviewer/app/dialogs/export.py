@@ -8,20 +8,24 @@ from PyQt6.QtWidgets import (
     QDialogButtonBox,
     QFileDialog,
     QFormLayout,
+    QLayout,
     QLineEdit,
     QWidget,
 )
 
 from tensorviewer.app.dialogs.base import Dialog, ask_for_path
+from tensorviewer.app.inputs import Choices
 from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, label, row
 from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs.run import SLICE_PREVIEW
-from tensorviewer.volumes import Volume
+from tensorviewer.volumes import Volume, saving
 from tensorviewer.volumes.errors import TargetExistsError, UnevenSlicesError
 from tensorviewer.volumes.formats import table
+from tensorviewer.volumes.formats.dicom.syntaxes import SYNTAXES
 from tensorviewer.volumes.formats.format import Content, Format, WriteOptions
+from tensorviewer.volumes.straightening import is_straight, straightened
 
 
 class ExportDialog(Dialog):
@@ -43,9 +47,13 @@ class ExportDialog(Dialog):
             QCheckBox("Replace it"),
         )
         self.identity, self.problem = label(style="muted", wrap=True), label(style="problem", wrap=True)
-        form = QFormLayout()
+        self.straighten = QCheckBox("Straighten: resample the tilted slices onto a grid with right angles")
+        self.syntax = Choices({name: syntax.label for name, syntax in SYNTAXES.items()}, "Transfer syntax")
+        self.warnings = label(style="warning", wrap=True)
+        form = self._form = QFormLayout()
         form.addRow("Export", self.subject)
         form.addRow("As", self.format)
+        form.addRow("Pixels", self.syntax)
         form.addRow("Name", self.name)
         form.addRow("In", row(self.folder, button("Browse…", self._browse)))
         super().__init__(
@@ -53,17 +61,21 @@ class ExportDialog(Dialog):
             "Export",
             form,
             self.identity,
+            self.warnings,
+            self.straighten,
             self.resample,
             self.problem,
             self.overwrite,
             accept=QDialogButtonBox.StandardButton.Save,
         )
         self.main_button.setText("Export")
-        self.setMinimumWidth(540)
+        self.name.setMinimumWidth(470)
         self.subject.currentIndexChanged.connect(self._on_subject)
         self.format.currentIndexChanged.connect(self._on_target)
         self.name.textChanged.connect(self._on_target)
         self.folder.textChanged.connect(self._on_target)
+        self.straighten.toggled.connect(self._on_target)
+        self.layout().setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
         self._on_subject()
 
     def _browse(self) -> None:
@@ -88,6 +100,15 @@ class ExportDialog(Dialog):
             self.format.addItem(writer.label, writer.ending)
         self.name.setText(f"{self._scan.file_stem}-{run.file_stem if run else 'copy'}")
 
+    def _options(self) -> WriteOptions:
+        """A choice that is out of sight does not count."""
+        return WriteOptions(
+            overwrite=self.overwrite.isChecked(),
+            resample=self.resample.isChecked(),
+            straighten=self.straighten.isChecked() and not self.straighten.isHidden(),
+            syntax=None if self.syntax.isHidden() else self.syntax.value,
+        )
+
     def _on_target(self) -> None:
         chosen, volume = self._formats[self.format.currentData() or ""], self._volume
         if chosen.carries_identity(volume):
@@ -96,7 +117,15 @@ class ExportDialog(Dialog):
             )
         else:
             self.identity.setText("This export holds no patient identity.")
-        self.resample.setVisible(chosen.needs_resampling(volume))
+        self._form.setRowVisible(self.syntax, bool(chosen.syntaxes))
+        self.straighten.setVisible(chosen.content is Content.VOXELS and not is_straight(volume))
+        options = self._options()
+        self.resample.setVisible(
+            chosen.needs_resampling(straightened(volume) if options.straighten else volume)
+        )
+        warnings = saving.export_warnings(volume, Path(f"export{self.format.currentData() or ''}"), options)
+        self.warnings.setText(" ".join(warnings).replace(" with --straighten", ""))
+        self.warnings.setVisible(bool(warnings))
         self.overwrite.setChecked(False)  # consent is for one target
         self.overwrite.hide()
         self.problem.hide()
@@ -107,8 +136,7 @@ class ExportDialog(Dialog):
         if typed not in ("", ending) and (at := self.format.findData(typed)) >= 0:
             self.format.setCurrentIndex(at)  # a typed ending says what is meant
         path = Path(self.folder.text().strip()).expanduser() / (name if typed else name + ending)
-        options = WriteOptions(overwrite=self.overwrite.isChecked(), resample=self.resample.isChecked())
-        export = Export(self._volume, path, options)
+        export = Export(self._volume, path, self._options())
         try:
             if not name:
                 raise TensorViewerError("Give the export a name.")

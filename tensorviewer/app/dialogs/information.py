@@ -22,7 +22,8 @@ _MOUSE = (
     ("Click, in three planes", "Move the crosshair"),
     ("Double-click", "Maximise a pane, or restore it"),
     ("Point, in Factors or Core", "Show a component; click to keep it"),
-    ("Delete, in the table", "Remove runs"),
+    ("Drag a corner, or an edge", "Stretch a measurement, or move it"),
+    ("Delete", "Remove the selected runs, or measurement"),
 )
 _ABOUT = (
     "Low-rank approximation of CT scans, by the methods of Friedland and Tammali, "

@@ -1,51 +1,34 @@
-"""The images that the panes show and the figures read off them, each made once and only when asked for."""
+"""The images that the panes show, each made once and only when asked for."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.factoring import Factoring
-from tensorviewer.app.model.jobs import PAUSE, Job, Lane
+from tensorviewer.app.model.fetching import Shelf, Slot
+from tensorviewer.app.model.jobs import PAUSE
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.view import Tool, View
-from tensorviewer.arrays import Array
-from tensorviewer.progress import Progress
+from tensorviewer.app.model.view import View
+from tensorviewer.arrays import Array, Key, Voxels
 from tensorviewer.runs import probes
+from tensorviewer.runs.labels import outline_segments
 from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.denoise import DenoisedSlices
+from tensorviewer.runs.tasks.take_file import VoxelsOnDisk
 from tensorviewer.volumes import Volume
-
-_PROFILE_POINTS = 400
-
-_Slot = tuple[Plane, str]
-_Stamp = tuple[object, tuple[int, int, int]]  # what an image is of; and its time, axis and index
-
-
-@dataclass(frozen=True)
-class Profile:
-    millimetres: Array
-    values: list[Array]  # of the reference, and of what is shown
 
 
 def _key(volume: Volume, time: int, axis: int, index: int) -> tuple[int | slice, ...]:
     return (*[time][: len(volume.shape) - 3], *[slice(None)] * axis, index)
 
 
-def _read_from_disk(volume: Volume, time: int, axis: int, index: int, progress: Progress) -> Array:
-    """A plane across the slices touches the whole file, so it is read in parts that can be cancelled."""
-    if axis == 0:
-        return volume.read(_key(volume, time, axis, index))
-    keys = [key for key in volume.slab_keys() if key[:-1] in ((), (time,))]
-    parts: list[Array] = []
-    for key in keys:
-        progress(len(parts) / len(keys))
-        parts.append(volume.read((*key, *[slice(None)] * (axis - 1), index)))
-    return np.concatenate(parts)
+def is_on_disk(voxels: Voxels) -> bool:
+    return isinstance(voxels, VoxelsOnDisk | np.memmap)
 
 
 def _round_up(reach: float) -> float:
@@ -61,10 +44,9 @@ class Images(QObject):
     def __init__(self, session: Session, view: View, factoring: Factoring) -> None:
         super().__init__(session)
         self._session, self._view, self.factoring = session, view, factoring
-        self._kept: dict[_Slot, tuple[_Stamp, Array | None]] = {}
-        self._asked: dict[Lane, tuple[Job, _Slot, _Stamp]] = {}
-        session.scan_changed.connect(self._kept.clear)
-        session.scan_changed.connect(self._asked.clear)
+        self._shelf = Shelf(session, view)
+        self._outlines: dict[Plane, tuple[Array, dict[int, Array]]] = {}
+        self._shelf.arrived.connect(self.arrived)
         factoring.changed.connect(self.arrived)
 
     @property
@@ -75,41 +57,63 @@ class Images(QObject):
     def _place(self, plane: Plane) -> tuple[int, int, int]:
         return self._view.time, self._view.geometry[plane].axis, self._view.index(plane)
 
+    def slab(self, plane: Plane) -> range | None:
+        """The slices whose maximum is shown. The denoiser previews only single ones."""
+        shown = self._session.shown
+        if not self._view.slab or (shown and isinstance(shown.voxels, DenoisedSlices)):
+            return None
+        return probes.slab_around(self._volume, *self._place(plane)[1:], self._view.slab)
+
     def _of(self, plane: Plane, role: str, run: Run | None) -> Array | None:
-        volume, slot, place = self._volume, (plane, role), self._place(plane)
-        stamp = (run or volume, place)
-        if slot in self._kept and self._kept[slot][0] == stamp:
-            return self._kept[slot][1]
-        if run is None and volume.is_lazy:
-            self._fetch(self._session.reading, "Reading", slot, stamp, partial(_read_from_disk, volume))
+        volume, slab = self._volume, self.slab(plane)
+        read = run.voxels.__getitem__ if run else volume.read
+        if slab:
+            return self._projection((plane, role), run or volume, read, slab)
+        slot, stamp = (plane, role), (run or volume, self._place(plane))
+        if run and isinstance(run.voxels, DenoisedSlices) and not self._shelf.has(slot, stamp):
+            self._shelf.fetch(
+                self._session.previewing, "Denoising", slot, stamp, partial(run.voxels.image, *stamp[1])
+            )
             return None
-        if run and isinstance(run.voxels, DenoisedSlices):
-            self._fetch(self._session.previewing, "Denoising", slot, stamp, run.voxels.image)
-            return None
-        key = _key(volume, *place)
-        with PAUSE:
-            image = np.ascontiguousarray(run.voxels[key] if run else volume.read(key))
-        self._kept[slot] = stamp, image
-        return image
+        return self._slice(slot, run or volume, read, is_on_disk(run.voxels) if run else volume.is_lazy)
 
-    def _fetch(self, lane: Lane, doing: str, slot: _Slot, stamp: _Stamp, read: Callable[..., Array]) -> None:
-        """Get an image on a worker. The plane that was last used goes first."""
-        asked = self._asked.get(lane)
-        if asked and asked[0] is lane.job and (asked[1:] == (slot, stamp) or slot[0] is not self._view.plane):
-            return  # it is asked for again when that one arrives
+    def _slice(self, slot: Slot, owner: object, read: Callable[[Key], Any], on_disk: bool) -> Array | None:
+        time, axis, index = place = self._place(slot[0])
+        if not self._shelf.has(slot, stamp := (owner, place)):
+            if on_disk:
+                from_disk = partial(
+                    probes.projection, read, self._volume, time, axis, range(index, index + 1)
+                )
+                self._shelf.fetch(self._session.reading, "Reading", slot, stamp, from_disk)
+                return None
+            with PAUSE:
+                self._shelf.kept[slot] = stamp, np.ascontiguousarray(read(_key(self._volume, *place)))
+        return self._shelf.kept[slot][1]
 
-        def end() -> None:
-            self._kept[slot] = stamp, job.outcome
-            self.arrived.emit()
+    def _projection(self, slot: Slot, owner: object, read: Callable[[Key], Any], slab: range) -> Array | None:
+        """Until it is ready the image before it stands in, so that scrolling does not flash."""
+        time, axis, _ = place = self._place(slot[0])
+        if not self._shelf.has(slot, stamp := ((owner, slab), place)):
+            self._shelf.project(slot, stamp, partial(probes.projection, read, self._volume, time, axis, slab))
+        return self._shelf.kept.get(slot, (None, None))[1]
 
-        label = f"{doing} {slot[0].label.lower()} slice {stamp[1][2] + 1}"
-        job = Job(label, lambda job: read(*stamp[1], job.progress), on_end=end, background=True)
-        self._asked[lane] = job, slot, stamp
-        lane.start(job)
+    def labels(self, plane: Plane) -> Array | None:
+        labels = self._session.scan and self._session.scan.labels
+        return self._slice((plane, "labels"), labels, labels.__getitem__, labels.is_lazy) if labels else None
+
+    def outlines(self, plane: Plane) -> dict[int, Array]:
+        """For each label in the slice, the ends of its border's segments in turn, in screen millimetres."""
+        if (image := self.labels(plane)) is None:
+            return {}
+        if plane not in self._outlines or self._outlines[plane][0] is not image:
+            to_screen = self._view.geometry[plane].to_screen
+            found = {label: to_screen(ends.reshape(-1, 2)) for label, ends in outline_segments(image).items()}
+            self._outlines[plane] = image, found
+        return self._outlines[plane][1]
 
     def stand_in(self, plane: Plane) -> Array | None:
         """While a slice is being denoised: as it was at the strength before, or else as it is."""
-        stamp, image = self._kept.get((plane, "shown"), (None, None))
+        stamp, image = self._shelf.kept.get((plane, "shown"), (None, None))
         was_denoised = stamp and isinstance(stamp[0], Run) and stamp[0].task.removes_noise
         return image if stamp and was_denoised and stamp[1] == self._place(plane) else self.reference(plane)
 
@@ -157,10 +161,10 @@ class Images(QObject):
         if factors is None or component is None:
             return None
         slot, stamp = (plane, "component"), ((factors, component), self._place(plane))
-        if slot not in self._kept or self._kept[slot][0] != stamp:
+        if not self._shelf.has(slot, stamp):
             with PAUSE:
-                self._kept[slot] = stamp, factors.part(component)[_key(self._volume, *stamp[1])]
-        image = self._kept[slot][1]
+                self._shelf.kept[slot] = stamp, factors.part(component)[_key(self._volume, *stamp[1])]
+        image = self._shelf.kept[slot][1]
         assert image is not None
         return image, float(f"{np.abs(image).max():.2g}") or 1.0
 
@@ -174,18 +178,3 @@ class Images(QObject):
         truth = scan.truth.read(_key(scan.volume, *self._place(plane))) if scan.truth else None
         true_errors = [] if truth is None else [probes.rmse(truth, image) for image in (original, shown)]
         return probes.rmse(original, shown), true_errors
-
-    def region_figures(self) -> probes.RegionFigures | None:
-        box, drawing = self._view.region(), self._view.drawing
-        images = self.both(drawing.plane) if drawing and box else []
-        return probes.region(images, box) if box and images else None
-
-    def profile(self) -> Profile | None:
-        drawing = self._view.drawing
-        if drawing is None or drawing.tool is not Tool.LINE:
-            return None
-        geometry = self._view.geometry[drawing.plane]
-        start, end = geometry.to_screen(drawing.ends)
-        indices = geometry.to_indices(np.linspace(start, end, _PROFILE_POINTS))
-        values = [probes.profile(image, indices) for image in self.both(drawing.plane)]
-        return Profile(np.linspace(0, np.linalg.norm(end - start), _PROFILE_POINTS), values)

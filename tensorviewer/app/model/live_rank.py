@@ -23,7 +23,7 @@ class LiveRank(QObject):
 
     def _truncation(self) -> Run | None:
         session, scan = self._session, self._session.scan
-        if scan is None or (spectrum := session.spectrum_for_rank()) is None:
+        if scan is None or not scan.wants_preview or (spectrum := session.spectrum_for_rank()) is None:
             return None
         return Preview(rank=session.rank).run(scan.volume, Context(spectrum=spectrum))
 
@@ -56,8 +56,9 @@ class LiveRank(QObject):
 
     def _choose(self, choose: Callable[[Spectrum, Job], tuple[int, ...]]) -> None:
         def done(rank: tuple[int, ...]) -> None:
+            self._session.want_preview()
             self._session.set_rank(rank)
             self._on_rank()
 
-        if (scan := self._session.scan) and (spectrum := scan.spectrum):
+        if (scan := self._session.scan) and (spectrum := scan.spectrum) and not self._session.is_making_runs:
             self._session.computing.start(Job("Finding the ranks", lambda job: choose(spectrum, job), done))

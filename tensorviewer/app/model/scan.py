@@ -7,9 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from tensorviewer.app.model.drawings import Drawing
 from tensorviewer.arrays import Array
+from tensorviewer.runs.labels import Labels, Structure
 from tensorviewer.runs.quality import Quality
+from tensorviewer.runs.requests import OpenRequest
 from tensorviewer.runs.run import Run
+from tensorviewer.runs.similarity import Window
 from tensorviewer.runs.tasks.denoise import NoiseSurvey
 from tensorviewer.solvers import Spectrum
 from tensorviewer.volumes import Listing, Volume
@@ -25,7 +29,7 @@ class Scan:
     value_range: tuple[float, float]
     usual_range: tuple[float, float]
     listing: Listing | None = None
-    index: int | None = None
+    request: OpenRequest = field(default=OpenRequest(None))
     truth: Volume | None = None  # the same voxels without noise, which only a phantom has
 
     parent: "Scan | None" = None  # what it was made from
@@ -36,6 +40,11 @@ class Scan:
     runs: dict[int, Run] = field(default_factory=dict)  # by number
     qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
     true_errors: dict[Run | None, float] = field(default_factory=dict)  # None is the scan itself
+    similarities: dict[Run, tuple[Window, float | None]] = field(default_factory=dict)
+    structures: dict[Run, list[Structure] | None] = field(default_factory=dict)
+    own_labels: Labels | None = None
+    drawings: tuple[Drawing, ...] = ()
+    wants_preview: bool = True  # in a lossy file, a preview's figures would be taken for the file's
     draft: Spectrum | None = None  # until the spectrum is complete
     spectrum: Spectrum | None = None
     spectrum_problem: str = ""
@@ -52,6 +61,19 @@ class Scan:
     def origin(self) -> list[int]:
         """Where its first voxel lies in the scan that was opened."""
         return [sum(each.box[axis].start for each in self.lineage if each.box) for axis in range(3)]
+
+    @cached_property
+    def labels(self) -> Labels | None:
+        inherited = self.parent.labels if self.parent else None
+        return self.own_labels or (inherited.cropped(self.box) if inherited and self.box else inherited)
+
+    def forget_labels(self) -> None:
+        vars(self).pop("labels", None)
+        self.structures.clear()
+
+    @property
+    def lacks_spacing(self) -> bool:
+        return self.volume.geometry_assumed and self.request.spacing is None
 
     @property
     def changes(self) -> list[str]:
@@ -98,5 +120,5 @@ class Scan:
         ending = next((each for each in endings if path.name.lower().endswith(each)), "")
         name = path.name[: len(path.name) - len(ending)]
         parts = [path.parent.name if name.lower() in _BLAND_NAMES else name]
-        parts += [] if self.index is None else [f"volume{self.index}"]
+        parts += [] if self.request.index is None else [f"volume{self.request.index}"]
         return re.sub(r"[^\w+-]+", "-", "-".join([*parts, *self.changes])).strip("-")[:80] or "scan"

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from tensorviewer.app.model.jobs import Lane
+from tensorviewer.app.model.jobs import Job, Lane
 from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.settings import Setup
+from tensorviewer.runs.labels import Labels
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.approximate import rank_problem
@@ -32,6 +33,7 @@ class Session(QObject):
     shown_changed = pyqtSignal()
     quality_changed = pyqtSignal()
     activity_changed = pyqtSignal()
+    removal_requested = pyqtSignal(list)  # of runs, by number; the person is asked first
     failed = pyqtSignal(str)
     announced = pyqtSignal(str)
 
@@ -46,10 +48,12 @@ class Session(QObject):
         self.scans: list[Scan] = []  # the one that was opened, and those made from it that are worth keeping
         self.setup = Setup(self)
         self.scheduler = ""
-        self.lanes = tuple(Lane(self) for _ in range(6))
-        self.loading, self.computing, self.exporting, self.reading, self.previewing, self.factoring = (
-            self.lanes
-        )
+        self.starts = 0  # how often tasks have been started
+        self.tasks_job: Job | None = None  # the last job that did so
+        self.writing = self.exporting, self.saving, self.batching = [Lane(self) for _ in range(3)]
+        self.viewing = self.reading, self.previewing, self.projecting = [Lane(self) for _ in range(3)]
+        self.loading, self.computing, self.factoring = (Lane(self) for _ in range(3))
+        self.lanes = (self.loading, self.computing, *self.writing, *self.viewing, self.factoring)
         for lane in self.lanes:
             lane.changed.connect(self.activity_changed)
             lane.failed.connect(self.complain if lane is self.computing else self.failed)
@@ -69,6 +73,10 @@ class Session(QObject):
     @property
     def is_solving(self) -> bool:
         return self.computing.job is not None and not self.computing.job.background
+
+    @property
+    def is_making_runs(self) -> bool:
+        return self.tasks_job is not None and self.computing.job is self.tasks_job
 
     @property
     def quality(self) -> Quality | None:
@@ -99,18 +107,20 @@ class Session(QObject):
         spectrum = (self.scan.spectrum or self.scan.draft) if self.scan and not self.rank_problem() else None
         return spectrum if spectrum and spectrum.covers(self.rank) else None
 
-    def set_scan(self, scan: Scan) -> None:
+    def set_scan(self, scan: Scan, family: list[Scan] | None = None) -> None:
         """A scan that was made from the same one as the open scan loses none of its runs."""
         before = self.scan
         if before and before.lineage[0] is scan.lineage[0]:
             before.rank = self.rank
             if self.live is not None:
                 self.add_run(replace(self.live, stop_reason="cancelled"))
-            needed = {each for one in self.scans if one.runs for each in one.lineage}.union(scan.lineage)
+            needed = {each for one in self.scans if one.runs or one.drawings for each in one.lineage}.union(
+                scan.lineage
+            )
             self.scans = [each for each in dict.fromkeys([*self.scans, scan]) if each in needed]
         else:
-            self.scans = scan.lineage
-        for lane in (self.computing, self.reading, self.previewing):
+            self.scans = family or scan.lineage
+        for lane in (self.computing, *self.viewing):
             lane.drop()
         inherited = scan.parent.rank if scan.parent and scan.run else None
         self.scan, self.rank = scan, scan.rank or inherited or sensible_rank(scan.volume)
@@ -121,8 +131,21 @@ class Session(QObject):
         self.shown_changed.emit()
         self.activity_changed.emit()
 
+    def want_preview(self) -> None:
+        if self.scan:
+            self.scan.wants_preview = True
+
+    def set_labels(self, owner: Scan, labels: Labels | None) -> None:
+        """They hold for the scans that are made from it too."""
+        for scan in self.scans:
+            if owner in scan.lineage:
+                scan.own_labels = labels if scan is owner else None
+                scan.forget_labels()
+        self.shown_changed.emit()
+
     def set_rank(self, rank: tuple[int, ...]) -> None:
         if rank != self.rank:
+            self.want_preview()
             self.rank = rank
             self.rank_changed.emit()
 
@@ -135,8 +158,9 @@ class Session(QObject):
 
     def _forget_figures(self, run: Run) -> None:
         assert self.scan is not None
-        self.scan.qualities.pop(run, None)
-        self.scan.true_errors.pop(run, None)
+        scan = self.scan
+        for figures in (scan.qualities, scan.true_errors, scan.similarities, scan.structures):
+            figures.pop(run, None)
 
     def compare_with(self, run: Run | None) -> None:
         self.reference = run

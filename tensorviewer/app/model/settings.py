@@ -6,6 +6,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.runs import masks
 from tensorviewer.runs.race import Race
+from tensorviewer.runs.tasks.compress import Compress
 from tensorviewer.runs.tasks.denoise import Denoise
 from tensorviewer.solvers import driver
 
@@ -44,6 +45,11 @@ class Setup(Settings):
         self.strength = 1.0
         self.knows_deviation = False
         self.deviation = 10.0
+        self.by_ratio = False
+        self.compression_target = 10.0
+        self.is_bounded = False
+        self.bound = 50.0
+        self.keep_identity = False
 
     def set_protocol(self, on: bool) -> None:
         self.update(
@@ -72,6 +78,14 @@ class Setup(Settings):
             paper_protocol=self.protocol,
             settings=settings | {"mask": masks.BODY if self.body_only else None},
             options=self.options,
+        )
+
+    def compress(self) -> Compress:
+        return Compress(
+            rmse=None if self.by_ratio else self.compression_target,
+            ratio=self.compression_target if self.by_ratio else None,
+            max_error=self.bound if self.is_bounded else None,
+            keep_identity=self.keep_identity,
         )
 
     def denoise(self) -> Denoise:

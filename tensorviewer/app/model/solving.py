@@ -34,7 +34,8 @@ def start_tasks(session: Session, tasks: Sequence[Task], label: str) -> None:
             session.announced.emit("Cancelled before the first result.")
 
     first_number = scan.next_number
-    job = Job(label, work, on_end=end)
+    job = session.tasks_job = Job(label, work, on_end=end)
+    session.starts += 1
     session.computing.start(job)
 
 

@@ -1,13 +1,13 @@
 """How the scan is being looked at. Every pane follows this, which is what links them."""
 
 import weakref
-from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 from PyQt6.QtCore import pyqtSignal
 
 from tensorviewer.app.model import windows
+from tensorviewer.app.model.drawings import Drawing, Tool
 from tensorviewer.app.model.planes import Plane, PlaneGeometry
 from tensorviewer.app.model.scan import Scan
 from tensorviewer.app.model.session import Session
@@ -17,7 +17,8 @@ from tensorviewer.runs import curves
 from tensorviewer.runs.factors import Component
 
 FACTORS, CORE = "Factors", "Core"  # the plots that show a component in the panes
-_ARRANGING = {"plane", "three_planes", "comparison", "plot"}
+RUNS, MEASUREMENTS, STRUCTURES = "Runs", "Measurements", "Structures"  # the tables
+_ARRANGING = {"plane", "three_planes", "difference_row", "comparison", "plot"}
 _ZOOM_RANGE = (0.25, 64.0)
 
 
@@ -25,21 +26,6 @@ class Comparison(Enum):
     SIDE_BY_SIDE = "Side by side"
     WIPE = "Wipe"
     FLICKER = "Flicker"
-
-
-class Tool(Enum):
-    WINDOW = "Window/level"
-    REGION = "Region"
-    LINE = "Line"
-
-
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    """A region or a line, between two pairs of fractional image indices. It stays as the slices change."""
-
-    tool: Tool
-    plane: Plane
-    ends: Array
 
 
 def _centred() -> dict[Plane, Array]:
@@ -62,7 +48,12 @@ class View(Settings):
         self.difference_range: float | None = None  # None follows the error
         self.zoom, self.wipe = 1.0, 0.5
         self.pan: dict[Plane, Array] = {}
-        self.drawing: Drawing | None = None
+        self.selected: int | None = None  # the number of a drawing
+        self.structure: int | None = None  # the label that is picked
+        self.show_outlines = True
+        self.difference_row = False  # in three planes
+        self.slab = 0  # the millimetres through which the maximum is shown
+        self.table = RUNS
         self.marked: list[int] | None = None
         self.hover: tuple[Plane, tuple[int, int]] | None = None
         self.colour_map = "Grey"
@@ -85,6 +76,16 @@ class View(Settings):
         session.scan_changed.connect(self._on_scan)
 
     @property
+    def drawings(self) -> tuple[Drawing, ...]:
+        """Each scan keeps its own."""
+        return self._session.scan.drawings if self._session.scan else ()
+
+    @drawings.setter
+    def drawings(self, drawings: tuple[Drawing, ...]) -> None:
+        assert self._session.scan is not None
+        self._session.scan.drawings = drawings
+
+    @property
     def shows_components(self) -> bool:
         return self.plot in (FACTORS, CORE)
 
@@ -95,6 +96,7 @@ class View(Settings):
         shape = scan.volume.shape
         self.geometry = {plane: PlaneGeometry(scan.volume, plane) for plane in Plane}
         self.hover = self.pointed = None
+        self.selected = scan.drawings[-1].number if scan.drawings else None
         if self._opened is None or self._opened() is not scan.lineage[0]:
             self._opened = weakref.ref(scan.lineage[0])
             self.plane = next(plane for plane, each in self.geometry.items() if each.axis == 0)
@@ -102,12 +104,12 @@ class View(Settings):
             self.factor_mode, self.first_vector = 0, 1
             self.core_modes = (len(shape) - 2, len(shape) - 1)
             self.component = self._first_component()
-            self.drawing = None
+            self.structure, self.slab, self.table = None, 0, RUNS
             self.reset()
         elif (self._origin, self._shape) != (scan.origin, shape):
             moved = np.add(self.cursor, self._origin) - scan.origin
             cursor = moved.clip(0, np.subtract(shape[-3:], 1)).tolist()
-            self.update(cursor=cursor, drawing=None, marked=None, zoom=1.0, pan=_centred())
+            self.update(cursor=cursor, marked=None, zoom=1.0, pan=_centred())
         self._origin, self._shape = scan.origin, shape
         self.arranged.emit()
 
@@ -185,11 +187,16 @@ class View(Settings):
         self.hover = hover
         self.hovered.emit()
 
-    def region(self) -> tuple[slice, ...] | None:
-        """The pixels of the drawn region."""
-        if self.drawing is None or self.drawing.tool is not Tool.REGION:
-            return None
-        corners = np.sort(
-            [self.geometry[self.drawing.plane].nearest(end) for end in self.drawing.ends], axis=0
-        )
-        return tuple(slice(int(low), int(high) + 1) for low, high in corners.T)
+    @property
+    def drawing(self) -> Drawing | None:
+        """The one that is selected."""
+        return next((each for each in self.drawings if each.number == self.selected), None)
+
+    def put_drawing(self, drawing: Drawing) -> None:
+        """In place of the one with its number, or else after the others."""
+        by_number = {each.number: each for each in (*self.drawings, drawing)}
+        self.update(drawings=tuple(by_number.values()), selected=drawing.number)
+
+    def remove_drawing(self) -> None:
+        rest = tuple(each for each in self.drawings if each is not self.drawing)
+        self.update(drawings=rest, selected=rest[-1].number if rest else None)

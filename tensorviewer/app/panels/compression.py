@@ -2,11 +2,10 @@
 
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from tensorviewer.app.inputs import Choices, NumberBox
+from tensorviewer.app.inputs import Choices, NumberBox, tie
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.solving import start_tasks
 from tensorviewer.app.widgets import label
-from tensorviewer.runs.tasks.compress import Compress
 
 
 class CompressionPanel(QWidget):
@@ -14,10 +13,11 @@ class CompressionPanel(QWidget):
         super().__init__()
         self._session = session
         self.kind, self.target, self.bound = (
-            Choices(["RMSE", "Ratio"]),
+            Choices({False: "RMSE", True: "Ratio"}),
             NumberBox(10, name="Target"),
             NumberBox(50, name="Largest error"),
         )
+        tie(session.setup, by_ratio=self.kind)
         self.kind.currentIndexChanged.connect(self._suggest)
         self.bounded, self.identity = (
             QCheckBox("No voxel off by over"),
@@ -33,6 +33,13 @@ class CompressionPanel(QWidget):
         for at, widget in enumerate((self.kind, self.target, self.bounded, self.bound)):
             grid.addWidget(widget, 1 + at // 2, at % 2)
         grid.addWidget(self.identity, 3, 0, 1, 2)
+        tie(
+            session.setup,
+            compression_target=self.target,
+            is_bounded=self.bounded,
+            bound=self.bound,
+            keep_identity=self.identity,
+        )
         session.scan_changed.connect(self._suggest)
 
     def _suggest(self) -> None:
@@ -47,11 +54,4 @@ class CompressionPanel(QWidget):
             self.bound.setValue(5 * rmse)
 
     def start(self) -> None:
-        by_ratio, target = self.kind.currentIndex() == 1, self.target.value()
-        task = Compress(
-            rmse=None if by_ratio else target,
-            ratio=target if by_ratio else None,
-            max_error=self.bound.value() if self.bounded.isChecked() else None,
-            keep_identity=self.identity.isChecked(),
-        )
-        start_tasks(self._session, [task], "Compressing")
+        start_tasks(self._session, [self._session.setup.compress()], "Compressing")

@@ -4,11 +4,10 @@ import math
 
 from PyQt6.QtWidgets import QLabel, QWidget
 
-from tensorviewer.app.model.images import Images
+from tensorviewer.app.model.drawings import Tool
+from tensorviewer.app.model.models import Models
 from tensorviewer.app.model.scan import Scan
-from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.settings import DENOISE
-from tensorviewer.app.model.view import Tool, View
 from tensorviewer.app.widgets import (
     amount,
     button,
@@ -30,7 +29,8 @@ _MEANINGS = {
     "In the body": "The same without the air around the body, which flatters every average",
     "Largest error": "Of any one voxel, over {covered}",
     "PSNR": "Over {covered}, with the original's whole range of values as the peak",
-    "SSIM": "Structural similarity, averaged over {covered} in up to 32 slices; 1 is perfect",
+    "SSIM": "Structural similarity of the greys that this window and level give, in the body, over up to 32 "
+    "slices; 1 is perfect",
     "Relative error": "The HS norm of the difference over that of the original, both over {covered}",
     "Size": "The bytes that the model or file takes",
     "Ratio": "The size of 16-bit voxels over this size",
@@ -54,8 +54,10 @@ class _Tile(QWidget):
 
 
 class FiguresPanel(QWidget):
-    def __init__(self, session: Session, view: View, images: Images) -> None:
+    def __init__(self, models: Models) -> None:
         super().__init__()
+        session, view, images = models.session, models.view, models.images
+        self._measuring, self._window = models.measuring, view.window
         self._session, self._view, self._images = session, view, images
         self.tiles = {name: _Tile() for name in dict.fromkeys((*_ORDERS[True][:2], *_MEANINGS))}
         self.worst_button = button("Worst voxel", self.go_to_worst, "Go to the voxel that changed most (J)")
@@ -93,7 +95,7 @@ class FiguresPanel(QWidget):
 
     def _of_volume(self, scan: Scan, run: Run) -> dict[str, str]:
         names = _ORDERS[run.task.removes_noise]
-        texts = dict.fromkeys(_MEANINGS, "–" if scan.volume.is_lazy else "…")
+        texts = dict.fromkeys(_MEANINGS, "…")
         texts |= {
             "RMSE": self._amount(run.rmse),
             "Removed": self._amount(run.rmse),
@@ -108,8 +110,10 @@ class FiguresPanel(QWidget):
                 "In the body": self._amount(quality.body_rmse),
                 "Largest error": self._amount(quality.max_error),
                 "Most removed": self._amount(quality.max_error),
-                "SSIM": "–" if quality.ssim is None else f"{quality.ssim:.3f}",
             }
+        window, ssim = scan.similarities.get(run, (None, None))
+        if window == self._view.window:
+            texts["SSIM"] = "–" if ssim is None else f"{ssim:.3f}"
         if run in scan.true_errors:
             texts["True error"] = self._true_error(scan.true_errors[None], scan.true_errors[run])
         names += ("True error",) if scan.truth and run.covers == ALL_VOXELS else ()
@@ -128,35 +132,45 @@ class FiguresPanel(QWidget):
         for name, tile in self.tiles.items():
             tile.setVisible(name in texts)
             if name in texts:
-                caption = name + suffix * ("{covered}" in _MEANINGS[name])
+                caption = "SSIM as shown" if name == "SSIM" else name
+                caption += suffix * ("{covered}" in _MEANINGS[name])
                 tile.caption.setText(caption)
                 tile.value.setText(texts[name])
                 tile.setToolTip(_MEANINGS[name].format(covered=covered))
                 self._row.setStretchFactor(tile, max(len(caption), 18 if name == "True error" else 12))
+        if (quality := self._session.quality) and quality.ssim is not None:
+            overall = f"With the air, and over the whole range of values, it is {quality.ssim:.3f}."
+            self.tiles["SSIM"].setToolTip(f"{_MEANINGS['SSIM']}.\n{overall}")
         self.worst_button.setEnabled(self._session.quality is not None)
         sentences = " ".join((run.remark, *run.notes)).strip() if run else ""
-        self.remark.setText(scan.with_axis_names(sentences) if scan else "")
+        if scan and scan.volume.derivations and not scan.changes:
+            made = scan.volume.derivations[-1].description
+            sentences += f" This file is itself a result{f' ({made})' if made else ''}"
+            sentences += (
+                ", and these figures are against it, not against its source."
+                if run
+                else ". To judge it, open its source, and then this with File > Open as a run."
+            )
+        self.remark.setText(scan.with_axis_names(sentences.strip()) if scan else "")
         self.remark.setVisible(bool(sentences))
 
     def _refresh_slice(self) -> None:
         session, view = self._session, self._view
-        if session.shown and session.shown.stop_reason == SLICE_PREVIEW:
+        if view.window != self._window or (session.shown and session.shown.stop_reason == SLICE_PREVIEW):
+            self._window = view.window
             self._refresh()
         # It comes and goes with the tool and never with a drag, or the panes would shift under the mouse.
-        self.region.setVisible(view.tool is not Tool.WINDOW or view.drawing is not None)
+        self.region.setVisible(view.tool is not Tool.WINDOW or bool(view.drawings))
         self.region.setText(self._measurement() if session.scan else "")
 
     def _measurement(self) -> str:
-        session = self._session
-        if profile := self._images.profile():
-            return f"Line  ·  {profile.millimetres[-1]:.1f} mm"
-        if (figures := self._images.region_figures()) is None:
+        if (found := self._measuring.selected()) is None:
             return "Drag across a slice to measure it."
-        runs = (session.reference, session.shown)
-        parts = [
-            f"{session.title_of(run)}: mean {number(mean)}, SD {number(deviation)}"
-            for run, mean, deviation in zip(runs, figures.means, figures.deviations, strict=False)
-        ]
+        parts = [f"{found.drawing.name}, {found.size_text}"]
+        for title, spread in zip(found.titles, found.spreads, strict=True):
+            span = f"{number(spread.lowest)} to {number(spread.highest)}"
+            name = title.split()[0] if title.startswith("#") else title
+            parts.append(f"{name}: mean {number(spread.mean)}, SD {number(spread.deviation)}, {span}")
         name = "RMS removed" if self._images.shows_removed else "RMSE"
-        parts += [] if figures.rmse is None else [f"{name} {self._amount(figures.rmse)}"]
-        return "Region  ·  " + "  ·  ".join(parts)
+        parts += [] if found.rmse is None else [f"{name} {self._amount(found.rmse)}"]
+        return "  ·  ".join(parts)

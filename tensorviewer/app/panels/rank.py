@@ -87,7 +87,8 @@ class RankPanel(QWidget):
             )
 
     def _set(self, mode: int, number: float) -> None:
-        assert self._session.scan is not None
+        if self._session.scan is None:
+            return  # a box commits its text as the window closes
         rank, value = list(self._session.rank), int(number)
         if self.linked.isChecked():
             rank = [min(value, length) for length in self._session.scan.volume.shape]
@@ -121,5 +122,8 @@ class RankPanel(QWidget):
             error = amount(preview.rmse, session.units)
             self.outcome.setText(f"RMSE {error} at {size_text(preview.nbytes)}")
         else:
-            self.outcome.setText(scan.spectrum_problem or "Preparing the live preview…")
+            waiting = (
+                "Preparing the live preview…" if scan.wants_preview else "Change a rank to see a preview."
+            )
+            self.outcome.setText(scan.spectrum_problem or waiting)
         self.find_button.setEnabled(scan.spectrum is not None and not session.is_solving)

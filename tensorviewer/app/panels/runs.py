@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetI
 
 from tensorviewer.app import theme
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.widgets import on_any, tooltip
+from tensorviewer.app.widgets import fit_columns, on_any, tooltip
 from tensorviewer.runs import curves
 from tensorviewer.runs.run import ALL_VOXELS, Run
 from tensorviewer.runs.text import rank_text, size_text
@@ -104,7 +104,7 @@ class RunsTable(QTreeWidget):
 
     def remove_selected(self) -> None:
         if numbers := self._selected():
-            self._session.remove_runs(numbers)
+            self._session.removal_requested.emit(numbers)
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
@@ -131,12 +131,7 @@ class RunsTable(QTreeWidget):
         self._fit_columns()
 
     def _fit_columns(self) -> None:
-        """Tighter than Qt's own fit, which leaves room for arrows."""
-        metrics = self.fontMetrics()
-        for place, name in enumerate(COLUMNS):
-            self.setColumnWidth(
-                place, max(self.sizeHintForColumn(place), metrics.horizontalAdvance(name) + 6) + 3
-            )
+        fit_columns(self, 3)
 
     def _show_selected(self) -> None:
         """A group shows its best run."""

@@ -26,7 +26,7 @@ class Banner(QFrame):
         self.setLayout(layout)
         self.hide()
         session.failed.connect(self._tell)
-        for lane in (session.loading, session.computing, session.exporting):
+        for lane in (session.loading, session.computing, *session.writing):
             lane.started.connect(self.hide)
 
     def _tell(self, text: str) -> None:
@@ -81,11 +81,25 @@ class StatusBar(QStatusBar):
         self.setSizeGripEnabled(False)
         self.readout, self.notes_button = eliding(), QToolButton()
         self.setContentsMargins(6, 0, 0, 0)
-        self.work = _Activity([lane for lane in session.lanes if lane is not session.exporting], "Cancel")
+        self.work = _Activity([lane for lane in session.lanes if lane not in session.writing], "Cancel")
         self.export = _Activity([session.exporting], "Cancel export")
+        self.saving, self.batch = (
+            _Activity([session.saving], "Cancel saving"),
+            _Activity([session.batching], "Stop"),
+        )
+        self.spacing_button = QToolButton()
+        self.spacing_button.setText("No voxel size: set it…")
+        self.spacing_button.setStyleSheet(f"color: {theme.WARNING}")
         self.setFixedHeight(self.work.cancel_button.sizeHint().height() + 6)
         self.addWidget(self.readout, 1)
-        for widget in (self.work, self.export, self.notes_button):
+        for widget in (
+            self.work,
+            self.export,
+            self.saving,
+            self.batch,
+            self.spacing_button,
+            self.notes_button,
+        ):
             self.addPermanentWidget(widget)
             widget.hide()
         self._announcing = QTimer(self)
@@ -115,6 +129,7 @@ class StatusBar(QStatusBar):
         )
         self.notes_button.setToolTip(tooltip("\n".join(notes) or "About this scan"))
         self.notes_button.show()
+        self.spacing_button.setVisible(scan.lacks_spacing)
         self._announcing.stop()
 
     def _refresh_readout(self) -> None:
@@ -140,4 +155,6 @@ class StatusBar(QStatusBar):
         if not volume.geometry_assumed:
             point = volume.positions[voxel[0]] + volume.affine[:3, 1:3] @ voxel[1:]
             places.append("x {:z.1f}, y {:z.1f}, z {:z.1f} mm".format(*point))
+        if (labels := self._images.labels(hover[0])) is not None and labels[hover[1]]:
+            places.append(f"Label {labels[hover[1]]}")
         self.readout.setText("  ·  ".join([*places, *parts]))

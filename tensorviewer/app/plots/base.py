@@ -145,6 +145,7 @@ class Plot(QWidget):
 
     def save(self, path: Path) -> None:
         """For print, whatever the size of the window: as SVG if the name ends so, else as PNG."""
+        source = self.session.scan.volume if self.session.scan else None
         figure = type(self)(self.models, theme.PAPER)
         try:
             figure.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
@@ -155,10 +156,10 @@ class Plot(QWidget):
                 figure.grab()
                 figure.item.layout.activate()
             if path.suffix.lower() == ".svg":
-                pictures.save_bytes(figure._svg(), path)
+                pictures.save_bytes(figure._svg(), path, source)
             else:
                 figure._thicken(FIGURE_SCALE)
-                pictures.save_image(pictures.painted(FIGURE_SIZE, FIGURE_SCALE, figure._paint), path)
+                pictures.save_image(pictures.painted(FIGURE_SIZE, FIGURE_SCALE, figure._paint), path, source)
         finally:
             figure.hide()
             figure.deleteLater()

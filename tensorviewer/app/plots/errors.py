@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.app import theme
+from tensorviewer.app.model.drawings import Tool
 from tensorviewer.app.plots.base import Plot
 from tensorviewer.runs.run import SLICE_PREVIEW
 
@@ -27,8 +28,6 @@ class SliceErrorPlot(Plot):
         self.marker.setVisible(quality is not None and self.ink is theme.SCREEN)
         self.curve.setVisible(quality is not None)
         if quality is None or run is None:
-            if self.session.scan.volume.is_lazy:
-                return "This needs the whole volume in memory"
             if run and run.stop_reason == SLICE_PREVIEW:
                 return "Denoise the whole volume to see what each slice loses"
             return "Measuring…" if run else "Press Run to see the error of each slice"
@@ -46,19 +45,20 @@ class ProfilePlot(Plot):
         self.curves = [self.item.plot(pen=self.ink.text), self.item.plot(pen=self.ink.of(theme.ACCENT))]
 
     def draw(self) -> str | None:
-        session, profile = self.session, self.models.images.profile()
+        session, drawing = self.session, self.view.drawing
+        profile = self.models.measuring.of(drawing) if drawing and drawing.tool is Tool.LINE else None
         names = [session.title_of(session.reference)]
         if shown := session.shown:
             names.append(
                 f"#{number} {shown.method}" if (number := session.number_of(shown)) else shown.method
             )
         for at, curve in enumerate(self.curves):
-            has_values = profile and at < len(profile.values)
-            curve.setData(
-                *((profile.millimetres, profile.values[at]) if profile and has_values else ([], []))
-            )
+            values = profile.values[at] if profile and at < len(profile.values) else np.empty(0)
+            curve.setData(np.linspace(0, profile.size if profile else 0, len(values)), values)
         if profile is None:
             return "Choose the Line tool and drag across a slice"
         self.set_legend(list(zip(self.curves, names, strict=False)))
-        self.set_labels(f"Along the line of {profile.millimetres[-1]:.1f} mm", session.units or "Value")
+        self.set_labels(
+            f"Along {profile.drawing.name.lower()}, of {profile.size_text}", session.units or "Value"
+        )
         return None

@@ -16,7 +16,10 @@ class _OfSpectrum(Plot):
     def _why_empty(self, scan: Scan) -> str:
         if self.session.setup.task == DENOISE and not scan.spectrum_problem:
             return "Choose Approximate in the sidebar"
-        return scan.spectrum_problem or "Preparing the live preview…"
+        is_held = scan.spectrum and not scan.wants_preview
+        return scan.spectrum_problem or (
+            "Change a rank to see a preview" if is_held else "Preparing the live preview…"
+        )
 
 
 class SingularValuesPlot(_OfSpectrum):

@@ -1,16 +1,17 @@
 """The row below the panes: slice, time, window and level."""
 
 from PyQt6.QtCore import QSignalBlocker, Qt, QTimer
-from PyQt6.QtWidgets import QSlider, QToolButton, QWidget
+from PyQt6.QtWidgets import QCheckBox, QSlider, QToolButton, QWidget
 
 from tensorviewer.app import theme
-from tensorviewer.app.inputs import LARGEST, NumberBox, tie
+from tensorviewer.app.inputs import LARGEST, Choices, NumberBox, tie
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
 from tensorviewer.app.widgets import label, on_any, row
 
 _LOOP_MS = 2000
 _FRAME_MS = (60, 400)
+SLABS = {0: "One slice"} | {mm: f"MIP {mm} mm" for mm in (5, 10, 20, 40)} | {10**9: "MIP of all"}
 
 
 class Controls(QWidget):
@@ -48,9 +49,16 @@ class Controls(QWidget):
             box.lineEdit().returnPressed.connect(box.clearFocus, Qt.ConnectionType.QueuedConnection)
         self._shown_window = view.window
 
+        self.slab_box, self.difference_box = Choices(SLABS, "Slab"), QCheckBox("Difference")
+        self.slab_box.setToolTip("The maximum through a thick slab, in which lost vessels show (X)")
+        self.difference_box.setToolTip("A row of differences (E)")
+        self.difference_box.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        tie(view, slab=self.slab_box, difference_row=self.difference_box)
+
         layout = row(
             *(label("Slice", "muted"), self.slice_slider),
             *(self.play_button, self.time_label, self.time_slider),
+            *(self.difference_box, self.slab_box),
             *(label("W", "muted"), self.width_box, label("L", "muted"), self.level_box, self._zoom_label),
         )
         layout.setStretchFactor(self.slice_slider, 1)
@@ -78,7 +86,7 @@ class Controls(QWidget):
 
     def _advance(self) -> None:
         """A frame that comes from disk or the denoiser is waited for, or none would ever be seen."""
-        if self._times and self._session.reading.is_idle and self._session.previewing.is_idle:
+        if self._times and all(lane.is_idle for lane in self._session.viewing):
             self._view.update(time=(self._view.time + 1) % self._times)
 
     def _refresh(self) -> None:
@@ -94,6 +102,7 @@ class Controls(QWidget):
                 slider.setValue(value)
         for widget in (self.play_button, self.time_label, self.time_slider):
             widget.setVisible(bool(times))
+        self.difference_box.setVisible(view.three_planes)
         if times:
             texts = [scan.time_text(time) for time in (view.time, times - 1)]
             self.time_label.setText(texts[0])

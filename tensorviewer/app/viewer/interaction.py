@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QPointF, Qt, pyqtSignal
-from PyQt6.QtGui import QMouseEvent, QPainter, QWheelEvent
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 
+from tensorviewer.app.model.drawings import Tool
 from tensorviewer.app.model.images import Images
 from tensorviewer.app.model.session import Session
-from tensorviewer.app.model.view import Drawing, Tool, View
-from tensorviewer.app.viewer import overlay
+from tensorviewer.app.model.view import View
+from tensorviewer.app.viewer import drawing, overlay
 from tensorviewer.app.viewer.pane import Pane, Role
 
 _Key, _Button, _Modifier = Qt.Key, Qt.MouseButton, Qt.KeyboardModifier
@@ -84,11 +85,14 @@ class InteractivePane(Pane):
             return lambda _, moved: view.zoom_by(2 ** (-moved.y() / 150), self.plane, fixed)
         if self._is_on_wipe(start):
             return lambda at, _: view.update(wipe=min(max(at.x() / self.width(), 0.01), 0.99))
-        if view.tool is not Tool.WINDOW:
-            first = self._within_image(start)
-            return lambda at, _: view.update(
-                drawing=Drawing(view.tool, self.plane, np.array([first, self._within_image(at)]))
-            )
+        grabbed = (
+            None if self._is_on_crosshair(start) and view.tool is Tool.WINDOW else drawing.grab(self, start)
+        )
+        if grabbed:
+            view.update(selected=grabbed[0].number)
+        if grabbed or view.tool is not Tool.WINDOW:
+            edit = grabbed[1] if grabbed else drawing.begin(self, start)
+            return lambda at, _: view.put_drawing(edit(at))
         if self._is_on_crosshair(start):
             return lambda at, _: self._move_crosshair(at)
         if self.role is Role.DIFFERENCE:
@@ -96,9 +100,6 @@ class InteractivePane(Pane):
                 difference_range=self.images.difference_range() * 2 ** (moved.x() / 150)
             )
         return lambda _, moved: view.drag_window(moved.x(), moved.y())
-
-    def _within_image(self, point: QPointF) -> object:
-        return np.clip(self.to_indices(point), 0, np.subtract(self.plane_geometry.shape, 1))
 
     def _is_on_wipe(self, point: QPointF) -> bool:
         """The line can be taken anywhere along it, and the crosshair only at its centre."""
@@ -130,24 +131,28 @@ class InteractivePane(Pane):
         elif self._is_on_wipe(at):
             self.setCursor(Qt.CursorShape.SplitHCursor)
         else:
-            self.setCursor(
-                Qt.CursorShape.SizeAllCursor if self._is_on_crosshair(at) else Qt.CursorShape.CrossCursor
-            )
+            can_move = self._is_on_crosshair(at) or drawing.grab(self, at)
+            self.setCursor(Qt.CursorShape.SizeAllCursor if can_move else Qt.CursorShape.CrossCursor)
         indices = self.to_indices(at)
         pixel = self.plane_geometry.nearest(indices)
         self.view.set_hover((self.plane, pixel) if np.abs(indices - pixel).max() <= 0.5 else None)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if self._drag is not None and not self._has_moved and event.button() == _Button.LeftButton:
-            if self.view.tool is not Tool.WINDOW:
-                self.view.update(drawing=None)
-            elif self.view.three_planes:
-                self._move_crosshair(event.position())
+        is_click = self._drag is not None and not self._has_moved and event.button() == _Button.LeftButton
+        if is_click and self.view.three_planes and self.view.tool is Tool.WINDOW:
+            self._move_crosshair(event.position())
         self._drag = None
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         if event.button() == _Button.LeftButton:
             self.double_clicked.emit()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        selected = self.view.drawing
+        if event.key() in (_Key.Key_Delete, _Key.Key_Backspace) and selected and selected.plane is self.plane:
+            self.view.remove_drawing()
+        else:
+            super().keyPressEvent(event)
 
     def leaveEvent(self, _event: QEvent) -> None:
         self.view.set_hover(None)

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from PyQt6.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt6.QtCore import QLineF, QRectF, Qt
 from PyQt6.QtGui import QColor, QLinearGradient, QPainter, QPen, QPolygonF
 
 from tensorviewer.app import theme
-from tensorviewer.app.viewer import vectors
+from tensorviewer.app.viewer import drawing, vectors
 from tensorviewer.app.viewer.lettering import MARGIN, write
 from tensorviewer.app.viewer.pane import Pane, Role
 from tensorviewer.app.widgets import amount, number
@@ -25,7 +25,14 @@ def paint(painter: QPainter, pane: Pane, *, with_identity: bool) -> None:
             _wipe_handle(painter, pane)
         if pane.role is Role.COMPONENT:
             vectors.paint(painter, pane)
-        for part in (_samples, _crosshair, _drawing, _orientation, _scale_bar):
+        for part in (
+            drawing.paint_outlines,
+            _samples,
+            _crosshair,
+            drawing.paint_drawings,
+            _orientation,
+            _scale_bar,
+        ):
             part(painter, pane)
         if pane.colour_name != "Grey" and not pane.shows_reference:
             _colour_bar(painter, pane)
@@ -56,6 +63,8 @@ def _captions(painter: QPainter, pane: Pane) -> None:
         return
     index = view.index(pane.plane)
     place = f"{pane.plane.label} {index + 1}/{geometry.count}"
+    if slab := pane.images.slab(pane.plane):
+        place += f", MIP of {len(slab)}"
     position = f"{'xyz'[pane.plane.value[0]]} {geometry.positions_mm[index]:z.1f} mm"
     line = painter.fontMetrics().height()
     above = QRectF(pane.rect()).adjusted(MARGIN, 0, -MARGIN, -MARGIN - line)
@@ -99,7 +108,7 @@ def _scale_bar(painter: QPainter, pane: Pane) -> None:
     right, y = pane.width() - MARGIN, pane.height() - MARGIN - 2
     painter.setPen(QPen(QColor(theme.MUTED), 2))
     painter.drawLine(QLineF(right - millimetres * pane.pixels_per_mm, y, right, y))
-    unit = "mm?" if pane.session.scan.volume.geometry_assumed else "mm"
+    unit = "mm?" if pane.session.scan.lacks_spacing else "mm"
     write(
         painter,
         pane,
@@ -148,25 +157,6 @@ def _crosshair(painter: QPainter, pane: Pane) -> None:
     if view.marked and view.marked[geometry.axis] == view.index(pane.plane):
         painter.setPen(QPen(QColor(theme.WARNING), 1.5))
         painter.drawEllipse(pane.to_points([view.marked[axis] for axis in geometry.axes])[0], 9, 9)
-
-
-def _drawing(painter: QPainter, pane: Pane) -> None:
-    drawing = pane.view.drawing
-    if drawing is None or drawing.plane is not pane.plane:
-        return
-    painter.setPen(QPen(QColor(theme.WARNING), 1.5))
-    if box := pane.view.region():
-        (top, bottom), (left, right) = ((span.start - 0.5, span.stop - 0.5) for span in box)
-        painter.drawPolygon(
-            QPolygonF(pane.to_points([(top, left), (top, right), (bottom, right), (bottom, left)]))
-        )
-        return
-    line = QLineF(*pane.to_points(drawing.ends))
-    painter.drawLine(line)
-    beside = QRectF(line.p2() + QPointF(6, -8), line.p2() + QPointF(120, 20))
-    write(
-        painter, pane, f"{line.length() / pane.pixels_per_mm:.1f} mm", _Align.AlignLeft, theme.WARNING, beside
-    )
 
 
 def _samples(painter: QPainter, pane: Pane) -> None:

@@ -14,6 +14,7 @@ from tensorviewer.app.model.planes import Plane, PlaneGeometry
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
 from tensorviewer.arrays import Array
+from tensorviewer.runs.run import SLICE_PREVIEW
 
 _FILL = 0.97
 
@@ -80,7 +81,7 @@ class Pane(QWidget):
         self._main, self._wiped = _Layer(), _Layer()
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.setMinimumSize(120, 80)
+        self.setMinimumSize(120, 60)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)  # so all share alike
 
     @property
@@ -116,11 +117,15 @@ class Pane(QWidget):
     def to_points(self, indices: object) -> list[QPointF]:
         """Of a list of fractional image indices."""
         screen = self.plane_geometry.to_screen(np.array(indices, np.float64).reshape(-1, 2))
-        return [QPointF(x, y) for x, y in (screen * self.pixels_per_mm + self._origin()).tolist()]
+        return [QPointF(x, y) for x, y in self.to_pixels(screen).tolist()]
+
+    def to_pixels(self, millimetres: Array) -> Array:
+        return millimetres * self.pixels_per_mm + self._origin()
 
     def _shown_image(self) -> Array | None:
         image = self.images.shown(self.plane)
-        self.is_stand_in = image is None and self.session.shown is not None
+        shown = self.session.shown
+        self.is_stand_in = image is None and shown is not None and shown.stop_reason == SLICE_PREVIEW
         return self.images.stand_in(self.plane) if self.is_stand_in else image
 
     def _update_layers(self) -> None:
@@ -140,7 +145,7 @@ class Pane(QWidget):
         else:
             self.levels, self.colour_name = (-reach, reach), theme.SIGNED
         look = (self.levels, self.colour_name, self.plane_geometry)
-        self._main.show(image, *look, is_awaited=self.shows_reference)
+        self._main.show(image, *look, is_awaited=self.shows_reference or self.session.shown is not None)
         self._wiped.show(self._shown_image() if self.role is Role.WIPE else None, *look)
         self.message = "" if image is not None else self._why_empty()
 

@@ -30,7 +30,7 @@ class Viewer(QWidget):
     def __init__(self, session: Session, view: View, images: Images) -> None:
         super().__init__()
         self._session, self._view = session, view
-        self._pool = [InteractivePane(session, view, images) for _ in range(6)]
+        self._pool = [InteractivePane(session, view, images) for _ in range(9)]
         self._arrangement: list[list[tuple[Plane, Role]]] = []
         self._maximised: InteractivePane | None = None
         self._grid = QGridLayout()
@@ -70,6 +70,7 @@ class Viewer(QWidget):
         view, roles = self._view, _ROLES[self._view.comparison]
         if view.three_planes:
             roles = (roles[0], Role.COMPONENT) if view.shows_components else roles
+            roles += (Role.DIFFERENCE,) if view.difference_row else ()
             rows = [[(plane, role) for plane in Plane] for role in roles]
         else:
             last = Role.COMPONENT if view.shows_components else Role.DIFFERENCE
