@@ -94,7 +94,8 @@ class Person:
     def answer(self, text):
         """To the question that is open."""
         self.click(self.dialog.buttons[text])
-        self.window.activateWindow()  # as a window manager would
+        if QApplication.activeModalWidget() is None:
+            self.window.activateWindow()  # as a window manager would
         self.look()
 
     def table(self, name):
