@@ -205,7 +205,9 @@ def test_compressing_is_a_run_that_can_be_inspected_saved_and_opened(person, vox
         (tmp_path / "small.tvz").stat().st_size
     )
     np.testing.assert_array_equal(volumes.load(tmp_path / "small.tvz").data, run.voxels)
-    person.drop(tmp_path / "small.tvz")
+    person.drop(tmp_path / "small.tvz", wait=False)
+    person.answer("Discard")
+    person.wait()
     np.testing.assert_array_equal(person.session.scan.volume.data, run.voxels)
 
 
