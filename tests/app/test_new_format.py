@@ -56,6 +56,7 @@ def test_the_dialogs_offer_it(person, voxels, tmp_path):
     person.menu("Open file")
     assert "*.toy" in person.dialog.nameFilters()[1]
     person.pick_file(tmp_path / "out.toy")
+    person.answer("Discard")
     person.wait()
     assert person.session.scan.volume.path.name == "out.toy"
     np.testing.assert_allclose(person.session.scan.volume.data, run.voxels.to_array())
