@@ -3,14 +3,29 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PyQt6.QtCore import QSettings
+from PyQt6.QtGui import QImage
 from PyQt6.QtTest import QTest
 
 from tensorviewer.app.launch import make_application, make_window
 from tensorviewer.app.model.view import Comparison
-from tensorviewer.app.pictures import save_png
+from tensorviewer.app.pictures import save_image
 
 RESOURCES = Path(__file__).resolve().parent.parent / "resources"
+MOST_BYTES = 400_000
+
+
+def save_small(image: QImage, path: Path) -> None:
+    """The lowest bits of each colour are mostly the scan's noise, so they go until the file is small."""
+    image = image.convertToFormat(QImage.Format.Format_RGB32)
+    pixels = np.frombuffer(image.bits().asarray(image.sizeInBytes()), np.uint32)
+    for bits in range(4):
+        pixels |= 0x010101 * (2**bits - 1)
+        save_image(image, path, None)
+        if path.stat().st_size < MOST_BYTES:
+            return
+    raise SystemExit(f"{path} is still over {MOST_BYTES} bytes.")
 
 
 def main(scratch: str) -> None:
@@ -25,7 +40,7 @@ def main(scratch: str) -> None:
     def save(name: str, tab: str) -> None:
         window.view.update(plot=tab)
         settle()
-        save_png(window, RESOURCES / f"{name}.png")
+        save_small(window.grab().toImage(), RESOURCES / f"{name}.png")
 
     window.resize(1366, 768)
     window.show()
