@@ -37,17 +37,17 @@ def require_finished(path: Path) -> None:
         raise VolumeError(f"{path} is an export that was never finished. Export again.")
 
 
-def _is_clutter(name: str) -> bool:
+def is_clutter(name: str) -> bool:
     return any(fnmatchcase(name.lower(), pattern) for pattern in _CLUTTER)
 
 
 class _WithoutClutter(type(Path())):  # type: ignore[misc]  # Path itself takes subclasses from Python 3.12
     def iterdir(self) -> Iterator[Path]:
-        return (self / child.name for child in super().iterdir() if not _is_clutter(child.name))
+        return (self / child.name for child in super().iterdir() if not is_clutter(child.name))
 
 
 def _contents(folder: Path) -> list[Path]:
-    return sorted(child for child in folder.iterdir() if not _is_clutter(child.name))
+    return sorted(child for child in folder.iterdir() if not is_clutter(child.name))
 
 
 def check_target(
@@ -141,7 +141,7 @@ def _swap(draft: Path, folder: Path) -> None:
     _sync_folder(folder.parent)
     with suppress(OSError):
         for child in list(earlier.iterdir()):
-            if _is_clutter(child.name) and child.name != _MOVING:
+            if is_clutter(child.name) and child.name != _MOVING:
                 child.rename(folder / child.name)
         shutil.rmtree(earlier.rename(draft), ignore_errors=True)  # half of it must not look like a whole
 

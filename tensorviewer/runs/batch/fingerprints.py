@@ -17,8 +17,8 @@ def _files(parts: Iterable[Path]) -> Iterator[tuple[str, Path]]:
         if not part.is_dir():
             yield "", part
         for folder, folders, names in os.walk(part):
-            folders[:] = sorted(name for name in folders if not staging._is_clutter(name))
-            for path in (Path(folder, name) for name in sorted(names) if not staging._is_clutter(name)):
+            folders[:] = sorted(name for name in folders if not staging.is_clutter(name))
+            for path in (Path(folder, name) for name in sorted(names) if not staging.is_clutter(name)):
                 yield path.relative_to(part).as_posix(), path
 
 
