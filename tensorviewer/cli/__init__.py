@@ -18,13 +18,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         logging.getLogger(f"distributed.{name}").disabled = True
     prepare_streams()
     try:
-        from tensorviewer.cli.parser import parse
+        from tensorviewer.cli.parser import parse, run
 
         try:
             parsed = parse(sys.argv[1:] if arguments is None else arguments)
         finally:
             write_result("")  # --help is still in the buffer
-        return parsed.command(parsed) or 0
+        return run(parsed)
     except TensorViewerError as error:
         return _fail(str(error))
     except MemoryError:

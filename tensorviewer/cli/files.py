@@ -1,16 +1,17 @@
 """Reading PATH and writing OUT, as the flags ask."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from tensorviewer import volumes
 from tensorviewer.cli.output import progress_line, tell, tell_notes
 from tensorviewer.errors import TensorViewerError
-from tensorviewer.progress import Progress
-from tensorviewer.volumes import Volume, VolumeError, phantom, saving
+from tensorviewer.progress import Progress, portion
+from tensorviewer.runs.requests import OpenRequest
+from tensorviewer.volumes import Volume, VolumeError, saving
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import Content, WriteOptions
-from tensorviewer.volumes.spacing import with_spacing
 
 DEMO, LOW_DOSE_DEMO = "demo", "demo-low-dose"
 
@@ -23,34 +24,34 @@ def laziness(arguments: Namespace) -> bool | None:
     return True if arguments.scheduler else arguments.lazy
 
 
-def _demo(arguments: Namespace, progress: Progress) -> tuple[Volume, Volume | None]:
-    if laziness(arguments):
+def _demo(request: OpenRequest, progress: Progress) -> tuple[Volume, Volume | None]:
+    if request.lazy:
         raise TensorViewerError(
             "The demo scan is no file, so it cannot stay on disk. Convert it to .npy first."
         )
-    if arguments.join:
+    if request.join:
         raise TensorViewerError("The demo scan is a single volume, so nothing can be joined.")
-    is_low_dose = str(arguments.path) == LOW_DOSE_DEMO
-    volume, truth = phantom.low_dose_demo(progress) if is_low_dose else (volumes.demo(progress), None)
-    return with_spacing(volume, arguments.spacing) if arguments.spacing else volume, truth
+    return request.demo(progress)
 
 
 def load_with_truth(arguments: Namespace) -> tuple[Volume, Volume | None]:
     """The volume, and for the low-dose demo the same without noise."""
-    truth = None
+    request = OpenRequest(
+        arguments.path,
+        arguments.volume,
+        keep_padding=arguments.keep_padding,
+        lazy=laziness(arguments),
+        low_dose=str(arguments.path) == LOW_DOSE_DEMO,
+        join=arguments.join,
+        spacing=arguments.spacing,
+    )
     with progress_line("Reading") as progress:
         if is_demo(arguments.path):
-            volume, truth = _demo(arguments, progress)
+            volume, truth = _demo(request, progress)
         else:
-            volume = volumes.load(
-                arguments.path,
-                arguments.volume,
-                keep_padding=arguments.keep_padding,
-                lazy=laziness(arguments),
-                progress=progress,
-                join=arguments.join,
-                spacing=arguments.spacing,
-            )
+            listing = volumes.inspect(arguments.path, portion(progress, 0, 0.3))
+            listing = replace(listing, unsearched=arguments.unsearched)
+            volume, truth = request.load_from(listing, portion(progress, 0.3, 1)), None
     tell_notes(volume.notes)
     if arguments.says_hounsfield and volume.units != "HU":
         tell_notes(["This volume's values are not known to be HU, so your number is taken in its own units."])

@@ -12,6 +12,7 @@ from tensorviewer.cli.commands import window
 from tensorviewer.cli.commands.table import COMMANDS, Module
 from tensorviewer.cli.output import tell_notes
 from tensorviewer.runs import parsing
+from tensorviewer.volumes import missing
 
 
 class _MisuseError(Exception):
@@ -78,6 +79,16 @@ def _window_parser() -> _Parser:
         "With no command, the window opens.",
         f"commands (`tensorviewer help COMMAND` gives the flags of each):\n{listed}",
     )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    def attempt(unsearched: missing.Unsearched) -> int:
+        if unsearched is missing.Unsearched.MARK:
+            tell_notes(["A missing voxel has turned up, so the work starts again with all of them marked."])
+        arguments.unsearched = unsearched
+        return arguments.command(arguments) or 0
+
+    return missing.marking_if_needed(attempt)
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:

@@ -59,6 +59,7 @@ class ReadOptions:
     keep_padding: bool
     lazy: bool | None
     progress: Progress
+    unsearched: missing.Unsearched = missing.Unsearched.FILL
 
 
 def _source_of(outline: Volume) -> Source:
@@ -69,7 +70,7 @@ def _source_of(outline: Volume) -> Source:
 def read_volume(outline: Volume, options: ReadOptions) -> Volume:
     """Bring an outline's voxels into memory, or put Dask in front of them."""
     if stays_on_disk(outline, options.lazy):
-        return _left_on_disk(outline, options.progress)
+        return _left_on_disk(outline, options)
     data = np.empty(outline.shape, outline.data.dtype)
     chunks = _source_of(outline).chunks
     depth = chunks[-3] if chunks else None
@@ -80,12 +81,14 @@ def read_volume(outline: Volume, options: ReadOptions) -> Volume:
     return missing.marked_in_place(outline, data)
 
 
-def _left_on_disk(outline: Volume, progress: Progress) -> Volume:
+def _left_on_disk(outline: Volume, options: ReadOptions) -> Volume:
     source, stand_in = _source_of(outline), missing.stand_in(outline)
-    if not source.holds_floats or (found := missing.search(source, progress)) is False:
+    if not source.holds_floats or (found := missing.search(source, options.progress)) is False:
         return as_lazy(outline)
+    if not found and options.unsearched is missing.Unsearched.WATCH:
+        return as_lazy(replace(outline, data=missing.Watched(source)))
     volume = as_lazy(replace(outline, data=missing.Filled(source, stand_in)))
-    if not found:  # a mask would slow every run, and most such files need none
+    if not found and options.unsearched is missing.Unsearched.FILL:
         note = f"A sample of the voxels has no NaN. Any elsewhere are read as {stand_in:g}, and not left out."
         return replace(volume, notes=(*volume.notes, note))
     marks = _chunked(missing.Marks(source), source.dtype)

@@ -8,6 +8,7 @@ from tensorviewer.volumes import joining
 from tensorviewer.volumes.details import Details
 from tensorviewer.volumes.entry import Entry, ReadOptions, Skipped
 from tensorviewer.volumes.errors import VolumeError, reading
+from tensorviewer.volumes.missing import Unsearched
 from tensorviewer.volumes.spacing import Spacing, checked, with_spacing
 from tensorviewer.volumes.volume import Volume
 
@@ -20,6 +21,7 @@ class Listing:
     entries: list[Entry]
     skipped: list[Skipped]
     default: int | None = 0
+    unsearched: Unsearched = Unsearched.FILL
 
     def load(
         self,
@@ -35,7 +37,7 @@ class Listing:
         sizes = None if spacing is None else checked(spacing)
         with reading(self.path):
             entry = self.joined(index) if join else self.entries[self._chosen(index)]
-            volume = entry.read(entry.outline, ReadOptions(keep_padding, lazy, progress))
+            volume = entry.read(entry.outline, ReadOptions(keep_padding, lazy, progress, self.unsearched))
         others = sum(each is not entry and each.outline.shape[-3] == 1 for each in self.entries)
         if index is None and not join and self.path.is_dir() and others:
             note = f"{others} single image(s) beside it, such as a localizer, were not opened."

@@ -1,13 +1,16 @@
 """Voxels without a value: NaN or infinite in a file, and a stand-in with a mark in a volume."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from enum import Enum, auto
+from typing import Any, TypeVar
 
 import numpy as np
 
 from tensorviewer.arrays import Array, Key, Voxels
+from tensorviewer.errors import TensorViewerError
 from tensorviewer.progress import Progress
 from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.source import Source, Through
@@ -15,6 +18,31 @@ from tensorviewer.volumes.volume import Volume
 
 _AIR = -1000.0
 _SEARCHED_BYTES = 128 << 20  # of a volume that stays on disk, since opening it must be quick
+
+_Outcome = TypeVar("_Outcome")
+
+
+class Unsearched(Enum):
+    """What to do about a volume on disk whose sample has no NaN. Marks slow each read, and most need none."""
+
+    FILL = auto()  # give any NaN the stand-in, and say so
+    WATCH = auto()  # raise `FoundMissingError` from the read that meets one
+    MARK = auto()
+
+
+class FoundMissingError(VolumeError):
+    pass
+
+
+def marking_if_needed(work: Callable[[Unsearched], _Outcome]) -> _Outcome:
+    """Do work that opens a volume, and do it again with marks if it meets a voxel without a value."""
+    try:
+        return work(Unsearched.WATCH)
+    except TensorViewerError as error:
+        # A run on a cluster wraps what its workers raise.
+        if not any(isinstance(each, FoundMissingError) for each in (error, error.__cause__)):
+            raise
+    return work(Unsearched.MARK)
 
 
 def stand_in(volume: Volume) -> float:
@@ -33,6 +61,13 @@ class Filled(Through):
 
     def _read(self, spans: tuple[slice, ...]) -> Any:
         return filled(self.inner[spans], self._value)
+
+
+class Watched(Through):
+    def _read(self, spans: tuple[slice, ...]) -> Any:
+        if not np.isfinite(voxels := self.inner[spans]).all():
+            raise FoundMissingError(f"{self.name} has voxels that are NaN or infinite.")
+        return voxels
 
 
 class Marks(Through):

@@ -21,6 +21,7 @@ from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.runs.tasks.table import to_json
 from tensorviewer.volumes import Listing, Volume, sameness, saving, staging
 from tensorviewer.volumes.errors import cause_of, reading
+from tensorviewer.volumes.missing import Unsearched, marking_if_needed
 
 _CLAIM_SECONDS = 0.2
 
@@ -168,20 +169,21 @@ class Work:
         if isinstance(receipt, str):
             if is_there and not self.batch.writing.overwrite:
                 raise TensorViewerError(f"{scan.output} exists, but {receipt}. Replace it with --overwrite.")
-            receipt, status = self._make(scan, memory, progress), Status.DONE
+            receipt = marking_if_needed(partial(self._make, scan, memory, progress))
+            status = Status.DONE
         receipt = replace(
             receipt, source_stamp=memory.source.stamp, output_stamp=fingerprints.stamp([target])
         )
         self._records.keep(scan.output, receipt)
         return _row(scan, receipt, status)
 
-    def _load(self, scan: Scan, memory: _Memory, progress: Progress) -> Volume:
+    def _load(self, scan: Scan, memory: _Memory, progress: Progress, unsearched: Unsearched) -> Volume:
         listing = memory.listing = memory.listing or volumes.inspect(scan.opens, portion(progress, 0, 0.3))
         nearest = sorted(range(len(listing.entries)), key=lambda at: at != scan.row.volume)
         index = next((at for at in nearest if places.mark_of(listing.entries[at].outline) == scan.mark), None)
         if index is None:
             raise TensorViewerError("Its files have changed since the batch began. Run it again.")
-        return listing.load(
+        return replace(listing, unsearched=unsearched).load(
             index,
             keep_padding=self.batch.keep_padding,
             lazy=self.batch.lazy,
@@ -190,9 +192,9 @@ class Work:
             spacing=self.batch.spacing,
         )
 
-    def _make(self, scan: Scan, memory: _Memory, progress: Progress) -> Receipt:
+    def _make(self, scan: Scan, memory: _Memory, progress: Progress, unsearched: Unsearched) -> Receipt:
         batch, target = self.batch, self._target(scan)
-        volume = self._load(scan, memory, portion(progress, 0, 0.2))
+        volume = self._load(scan, memory, portion(progress, 0, 0.2), unsearched)
         target.parent.mkdir(parents=True, exist_ok=True)
         check = partial(saving.check_export, volume, target, batch.writing, batch.content)
         check()
