@@ -3,6 +3,7 @@
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from tensorviewer.cli import flags
@@ -12,6 +13,7 @@ from tensorviewer.runs.race import Race, options_by_method
 from tensorviewer.runs.run import ALL_VOXELS, COVERS, Run
 from tensorviewer.solvers import METHODS, driver
 from tensorviewer.solvers.starts import STARTS
+from tensorviewer.volumes import saving
 
 RANK: dict[str, Any] = {"type": flags.typed(parsing.rank), "help": "one number for each axis, or one for all"}
 
@@ -63,6 +65,11 @@ def add_flags(parser: ArgumentParser) -> None:
         for method in METHODS.values()
     )
     parser.epilog = "methods, and their options:\n" + "\n".join(lines)
+
+
+def spare_mask(arguments: Namespace, target: Path) -> None:
+    if arguments.mask not in (None, masks.BODY):
+        saving.check_spares(target, Path(arguments.mask))
 
 
 def race(arguments: Namespace, typed: Sequence[str], repeats: int = 1, **settings: object) -> Race:

@@ -1,6 +1,7 @@
 """Writing a volume in the format that the target's ending names, and other files as safely."""
 
 import itertools
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from tensorviewer.volumes import missing, sameness, staging
 from tensorviewer.volumes.errors import ExportWarning, UnevenSlicesError, VolumeError
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import Content, Format, Geometry, WriteOptions
-from tensorviewer.volumes.loading import PathLike
+from tensorviewer.volumes.loading import PathLike, inspect
 from tensorviewer.volumes.resampling import resampled
 from tensorviewer.volumes.straightening import is_straight, straightened
 from tensorviewer.volumes.volume import Volume
@@ -116,6 +117,20 @@ def save_file(data: bytes, path: Path, *, source: Origin = None, overwrite: bool
         draft.write_bytes(data)
 
 
+def check_spares(path: Path, other: Path) -> None:
+    """Refuse an output that would replace a second input, such as a mask."""
+    if os.path.lexists(path):
+        sources = [each for entry in inspect(other).entries for each in _paths_of(entry.outline)]
+        if any(sameness.holds(sameness.real(path), source) for source in sources):
+            raise VolumeError(f"{path} is, or holds, an input of this work. Choose another name.")
+
+
+def _paths_of(source: Origin) -> list[Path]:
+    if isinstance(source, Volume):
+        return [each for each in (source.path, source.protected_path, *source.joined_paths) if each]
+    return [source] if source else []
+
+
 def check_distinct(paths: Sequence[Path]) -> None:
     """Refuse outputs of which one would replace another."""
     for one, other in itertools.combinations(paths, 2):
@@ -130,12 +145,7 @@ def _check_target(
     own: Format | None,
     is_export: staging.FolderTest | None = None,
 ) -> None:
-    paths = (
-        (source.path, source.protected_path, *source.joined_paths)
-        if isinstance(source, Volume)
-        else (source,)
-    )
-    sources = [each for each in paths if each is not None]
+    sources = _paths_of(source)
     # First as if with consent, so that nobody is advised to give it in vain.
     staging.check_target(path, sources, True, is_export)
     with staging.writing(path):

@@ -1,6 +1,7 @@
 """The commands among full disks, closed streams and names that collide."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -70,3 +71,14 @@ def test_the_work_is_done_without_standard_error(redirection):
 def test_no_file_takes_the_place_of_a_closed_stream():
     script = "from tensorviewer.cli import output; output.prepare_streams(); print(open('a', 'w').fileno())"
     assert int(in_shell("<&- 2>&-", f'-c "{script}"').stdout) > 2
+
+
+@pytest.mark.parametrize("line", ["scan out/scan.nii", "in out --all --format nii"])
+def test_an_output_never_replaces_the_mask(run, tmp_path, line):
+    shutil.copytree("scan", "in/scan")
+    (tmp_path / "out").mkdir()
+    run("convert scan out/scan.nii")
+    before = (tmp_path / "out/scan.nii").read_bytes()
+    status, _, said = run(f"approximate {line} --rank 2 --mask out/scan.nii --overwrite")
+    assert (status, (tmp_path / "out/scan.nii").read_bytes()) == (1, before)
+    assert "an input of this work" in said

@@ -64,6 +64,7 @@ def run(arguments: Namespace) -> int:
         return batches.run(arguments, task)
     if arguments.out:
         files.check_ending(arguments)
+        solving.spare_mask(arguments, arguments.out)
     volume = files.load(arguments)
     if arguments.out:
         files.check_out(volume, arguments, task.content)

@@ -52,6 +52,7 @@ def run(arguments: Namespace) -> None:
     targets = [(path, rows_of) for path, rows_of in asked if path is not None]
     saving.check_distinct([path for path, _ in targets])
     for path, _ in targets:
+        solving.spare_mask(arguments, path)
         saving.check_file(path, source=arguments.path, overwrite=arguments.overwrite)
     volume, runs = files.load(arguments), list[Run]()
     with progress_line("Solving") as progress:

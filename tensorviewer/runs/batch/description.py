@@ -6,7 +6,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from tensorviewer.runs import masks
 from tensorviewer.runs.run import Task
+from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.volumes.formats import table
 from tensorviewer.volumes.formats.format import Content, Format, WriteOptions
 
@@ -38,6 +40,11 @@ class Batch:
     @property
     def content(self) -> Content:
         return self.task.content if self.task else Content.VOXELS
+
+    @property
+    def mask_file(self) -> Path | None:
+        mask = self.task.mask if isinstance(self.task, Approximate) else None
+        return None if mask is None or mask == masks.BODY else Path(mask)
 
     @property
     def format(self) -> Format:

@@ -10,14 +10,13 @@ from typing import Any
 from tensorviewer import volumes
 from tensorviewer.errors import Cancelled, TensorViewerError
 from tensorviewer.progress import Progress, portion, silent
-from tensorviewer.runs import masks, reports
+from tensorviewer.runs import reports
 from tensorviewer.runs.batch import fingerprints, places
 from tensorviewer.runs.batch.description import Batch, Row, Status
 from tensorviewer.runs.batch.finding import Scan
 from tensorviewer.runs.batch.records import Receipt, Records
 from tensorviewer.runs.parsing import FolderPath
 from tensorviewer.runs.run import Context, run_in_turn
-from tensorviewer.runs.tasks.approximate import Approximate
 from tensorviewer.runs.tasks.table import to_json
 from tensorviewer.volumes import Listing, Volume, sameness, saving, staging
 from tensorviewer.volumes.errors import cause_of, reading
@@ -29,8 +28,8 @@ _CLAIM_SECONDS = 0.2
 def settings_of(batch: Batch) -> dict[str, Any]:
     """All that decides an output, as it would be read back from a receipt."""
     task = to_json(batch.task) if batch.task else {"kind": "convert"}
-    if isinstance(batch.task, Approximate) and batch.task.mask not in (None, masks.BODY):
-        with reading(mask := Path(task["mask"])):  # by what it holds, wherever it lies
+    if mask := batch.mask_file:
+        with reading(mask):  # by what it holds, wherever it lies
             outline = volumes.inspect(mask).entries[0].outline
             parts = {outline.path or mask, *outline.joined_paths}
             task["mask"] = f"a file with the digest {fingerprints.digest(sorted(parts), silent)[:16]}"
@@ -163,6 +162,8 @@ class Work:
         source_folder, out = sameness.real(self.batch.source), sameness.real(self.batch.out)
         if source_folder.is_relative_to(out) and sameness.real(target).is_relative_to(source_folder):
             raise TensorViewerError(f"{target} would lie among the sources. Choose another folder.")
+        if self.batch.mask_file:
+            saving.check_spares(target, self.batch.mask_file)
         memory, status = self._remembered(scan, at_rest), Status.SKIPPED
         is_there = target.is_file() or (target.is_dir() and any(target.iterdir()))
         receipt = self._earlier(scan, memory.source, at_rest) if is_there else ""
