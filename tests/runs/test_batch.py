@@ -133,6 +133,16 @@ def test_phases_in_a_folder_each_are_joined(source, out, go):
     np.testing.assert_array_equal(np.load(out / "p.npy"), [pixels(), pixels(seed=50)])
 
 
+def test_phases_in_a_file_each_are_joined(source, out, go):
+    (source / "p").mkdir(parents=True)
+    for phase in (1, 2, 10):
+        volumes.save(volumes.Volume(pixels(seed=phase).astype("f4")), source / "p" / f"t{phase}.nrrd")
+    np.save(source / "p" / "other.npy", pixels((3, 4, 5)))
+    assert outputs(go(join=True)) == ["p.npy", "p/other.npy"]
+    np.testing.assert_array_equal(np.load(out / "p.npy"), [pixels(seed=phase) for phase in (1, 2, 10)])
+    assert {row.status for row in go(join=True)} == {"skipped"}
+
+
 def test_a_damaged_slice_has_a_row_and_its_volume_a_note(source, go):
     cut = write(source / "p", make()) / "002.dcm"
     cut.write_bytes(cut.read_bytes()[:-50])

@@ -5,7 +5,7 @@ import os
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,7 @@ class Scan:
     parts: Paths  # the files and folders that it is made of
     is_folder: bool  # whether `row.source` names the folder around its files
     is_joined: bool = False
+    together: tuple[Path, ...] = ()  # the files to open instead, where it joins a volume from each
     # For DICOM, which may spread a volume over folders.
     study: tuple[str, str] | None = None  # with the patient
     series: str = ""
@@ -121,7 +122,7 @@ class _Finder:
 
     def read(self, folder: Path, files: Sequence[Path] | None, progress: Progress) -> None:
         settled, skipped, failures = set[Path](), dict[Path, Skipped](), dict[Path, str]()
-        taken = set[tuple[Path, ...]]()
+        taken, singles = set[tuple[Path, ...]](), list[places.Opened]()
         for count, path in enumerate([folder] if files is None else files):
             if path in settled:
                 continue
@@ -140,11 +141,11 @@ class _Finder:
             taken |= {opened.parts} - {()}
             for each in opened.listing.skipped:
                 skipped[Path(each.path)] = each
-            where = folder if opened.is_folder else path
-            indices = range(len(opened.listing.entries))
-            self.found.scans += self.scans_of(
-                opened.listing, indices, where, Paths(opened.parts), opened.is_folder
-            )
+            if self._batch.join and len(opened.listing.entries) == 1 and not opened.is_folder:
+                singles.append(opened)
+            else:
+                self._add(opened, folder if opened.is_folder else path)
+        self._add_joined(folder, singles)
         for used in (path for parts in taken for path in parts):  # one reader's leftovers, another's voxels
             skipped.pop(used, None)
             failures.pop(used, None)
@@ -156,6 +157,30 @@ class _Finder:
                 self._fail(each.path, f"It is damaged: {each.reason}.")
             else:
                 self._ignore(each.path, each.reason)
+
+    def _add(self, opened: places.Opened, where: Path) -> None:
+        indices = range(len(opened.listing.entries))
+        self.found.scans += self.scans_of(
+            opened.listing, indices, where, Paths(opened.parts), opened.is_folder
+        )
+
+    def _add_joined(self, folder: Path, singles: Sequence[places.Opened]) -> None:
+        """Files of one volume each, such as a NIfTI for each phase. Those on one grid become one scan."""
+        listing, left = (
+            Listing(folder, [each.listing.entries[0] for each in singles], []),
+            set(range(len(singles))),
+        )
+        for group in sorted(filter(None, map(listing.joinable, range(len(singles)))), key=len):
+            if left.issuperset(group):
+                left -= set(group)
+                members = [singles[at] for at in sorted(group)]
+                parts = Paths(part for each in members for part in each.parts)
+                (scan,) = self.scans_of(listing, group[:1], folder, parts, True)
+                self.found.scans.append(
+                    replace(scan, together=tuple(each.listing.path for each in members), study=None)
+                )
+        for at in sorted(left):
+            self._add(singles[at], singles[at].listing.path)
 
     def scans_of(
         self, listing: Listing, indices: Iterable[int], where: Path, parts: Paths, is_folder: bool

@@ -38,6 +38,11 @@ def open_folder(folder: Path, progress: Progress) -> Opened:
     return Opened(volumes.inspect(folder, progress), (folder,), frozenset())
 
 
+def open_together(files: Sequence[Path], folder: Path, progress: Progress) -> Listing:
+    """Files of one volume each."""
+    return Listing(folder, [volumes.inspect(file, progress).entries[0] for file in files], [])
+
+
 def open_file(file: Path, siblings: Sequence[Path], progress: Progress) -> Opened:
     """Unlike a folder, a file opens nothing that lies deeper."""
     skipped = list[Skipped]()

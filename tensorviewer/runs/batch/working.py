@@ -179,7 +179,10 @@ class Work:
         return _row(scan, receipt, status)
 
     def _load(self, scan: Scan, memory: _Memory, progress: Progress, unsearched: Unsearched) -> Volume:
-        listing = memory.listing = memory.listing or volumes.inspect(scan.opens, portion(progress, 0, 0.3))
+        if memory.listing is None:
+            find = partial(places.open_together, scan.together) if scan.together else volumes.inspect
+            memory.listing = find(scan.opens, portion(progress, 0, 0.3))
+        listing = memory.listing
         nearest = sorted(range(len(listing.entries)), key=lambda at: at != scan.row.volume)
         index = next((at for at in nearest if places.mark_of(listing.entries[at].outline) == scan.mark), None)
         if index is None:
