@@ -1,5 +1,6 @@
 """What a NIfTI header says beyond its affine, and the two-file forms."""
 
+import gzip
 from dataclasses import replace
 
 import nibabel
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from tensorviewer import volumes
+from tensorviewer.volumes.formats import blocks
 from tensorviewer.volumes.fourth_axis import FourthAxis
 from tests.support.series import pixels
 
@@ -98,3 +100,18 @@ def test_analyze_opens_by_either_file_and_needs_both(tmp_path, packed):
     image.unlink()
     with pytest.raises(volumes.VolumeError, match="only a header"):
         volumes.load(header)
+
+
+@pytest.mark.parametrize(
+    ("members", "limit", "is_quick"), [(1, 1 << 20, True), (2, 1 << 20, False), (1, 9, False)]
+)
+def test_gzip_is_streamed_if_it_is_large_or_has_several_members(
+    tmp_path, monkeypatch, members, limit, is_quick
+):
+    monkeypatch.setattr(blocks, "_AT_ONCE_BYTES", limit)
+    data = np.arange(2400, dtype="i2").reshape(6, 20, 20)
+    plain = np.frombuffer(nibabel.Nifti1Image(data.T, np.eye(4)).to_bytes(), "u1")
+    (tmp_path / "a.nii.gz").write_bytes(b"".join(map(gzip.compress, np.array_split(plain, members))))
+    listing = volumes.inspect(tmp_path / "a.nii.gz")
+    assert (listing.entries[0].outline.data.stored.at_once() is not None) == is_quick
+    np.testing.assert_array_equal(listing.load().data, data)

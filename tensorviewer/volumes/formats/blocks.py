@@ -7,7 +7,7 @@ import io
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from enum import Enum
 from pathlib import Path
@@ -24,6 +24,7 @@ from tensorviewer.volumes.source import float_type
 from tensorviewer.volumes.volume import Volume
 
 _PIECE = 1 << 20
+_AT_ONCE_BYTES = 512 << 20  # about a second in which nothing can cancel
 
 
 class Packing(Enum):
@@ -139,6 +140,27 @@ class Block:
             raise EOFError("it holds fewer voxels than its header says")
         self._at += count
 
+    def at_once(self) -> Any:
+        """All voxels through libdeflate, which is faster than zlib but cannot stream; None if it will not do.
+
+        It reads one gzip member and nothing after it, so a strict block cannot use it.
+        """
+        import imagecodecs
+
+        size = self._skip + math.prod(self.shape) * self.dtype.itemsize
+        most = min(_AT_ONCE_BYTES, limits.memory_limit() // 4)
+        if (
+            self.packing is not Packing.GZIP
+            or self._strict
+            or max(size, self._file.path().stat().st_size) > most
+        ):
+            return None
+        with suppress(imagecodecs.DeflateError):  # the stream will name the damage
+            found = imagecodecs.gzip_decode(self._file.path().read_bytes()[self._start :], out=size)
+            if len(found) == size:
+                return np.ndarray(self.shape, self.dtype, found, self._skip)
+        return None
+
     def whole(self) -> Any:
         return self[tuple(slice(0, length) for length in self.shape)]
 
@@ -152,7 +174,9 @@ def read(outline: Volume, options: ReadOptions) -> Volume:
     order, source = source.layout.order, copy.copy(source)
     with block.unpacking() as unpacked:
         in_storage_order = list(order) == sorted(order) and outline.size == math.prod(block.shape)
-        source.stored = unpacked if in_storage_order else unpacked.whole()
+        if (voxels := block.at_once()) is None:
+            voxels = unpacked if in_storage_order else unpacked.whole()
+        source.stored = voxels
         return read_volume(replace(outline, data=source), replace(options, lazy=False))
 
 
