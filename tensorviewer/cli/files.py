@@ -88,6 +88,7 @@ def save(volume: Volume, arguments: Namespace) -> None:
     options = write_options(arguments)
     with progress_line("Writing") as progress:
         saving.export(volume, arguments.out, options, progress)
+    tell_notes(saving.export_notes(volume, arguments.out, options))
     tell_notes(saving.export_warnings(volume, arguments.out, options), "Warning")
     chosen, _ = table.writer_of(arguments.out)
     identity = ", with the patient's identity from the source." if chosen.carries_identity(volume) else ""

@@ -67,6 +67,21 @@ def export_warnings(volume: Volume, path: Path, options: WriteOptions) -> list[s
     return found
 
 
+def export_notes(volume: Volume, path: Path, options: WriteOptions) -> list[str]:
+    """What the options have changed, since the volume's own notes say that its geometry is kept."""
+    chosen, _ = table.writer_of(path)
+    notes = []
+    if options.straighten and not is_straight(volume):
+        volume = straightened(volume)
+        notes.append("The output is straightened, to slices of {} × {}.".format(*volume.shape[-2:]))
+    if chosen.needs_resampling(volume):
+        volume = resampled(volume)
+        notes.append(
+            f"The output is resampled to {volume.shape[-3]} slices, {volume.spacing[0]:.4g} mm apart."
+        )
+    return notes
+
+
 def _as_written(volume: Volume, chosen: Format, options: WriteOptions) -> Volume:
     volume = straightened(volume) if options.straighten else volume
     volume = resampled(volume) if chosen.needs_resampling(volume) else volume

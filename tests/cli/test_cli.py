@@ -147,3 +147,15 @@ def test_the_window_without_a_display(run):
         assert outcome.returncode == 1
         assert cause in outcome.stderr
         assert "Traceback" not in outcome.stderr
+
+
+def test_an_export_says_how_its_grid_has_changed(run):
+    affine = np.array([[0, 0, 1, 0], [0.5, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1.0]])
+    positions = np.outer([0, 1, 2, 3, 6], affine[:3, 0])
+    affine[:3, 0] *= 1.5
+    volumes.save(volumes.Volume(pixels().astype("f4"), affine, slice_positions=positions), "tilted.zarr")
+    said = run("convert tilted.zarr out.nii --straighten --resample")[2]
+    slices, rows, columns = volumes.load("out.nii").shape
+    assert f"straightened, to slices of {rows} × {columns}" in said
+    assert f"resampled to {slices} slices, 1 mm apart" in said
+    assert "The output" not in run("convert scan same.nii --straighten --resample")[2]

@@ -210,6 +210,7 @@ class Work:
                 raise Cancelled
             result, figures = run.as_volume(volume), reports.figures(run)
             notes += run.notes
+        notes += saving.export_notes(result, target, batch.writing)
         notes += saving.export_warnings(result, target, batch.writing)
         if batch.format.carries_identity(result):
             notes.append("The output has the patient's identity from the source.")
