@@ -1,6 +1,7 @@
 """Finding the volumes at a path, whatever their format, and loading one."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from tensorviewer.progress import Progress, portion, silent
@@ -31,13 +32,27 @@ def inspect(path: PathLike, progress: Progress = silent) -> Listing:
             except WrongFormatError as error:
                 raise VolumeError(f"{error} What can be opened: {table.described()}.") from error
             if listing.entries:
-                return listing if known.searches_folders else _with_neighbours(listing, progress)
+                return _with_hints(listing) if known.searches_folders else _with_neighbours(listing, progress)
             skipped += listing.skipped
         if path.is_dir():
             if (listing := folders.listing_of(path, skipped, progress)).entries:
                 return listing
             skipped = listing.skipped
     raise VolumeError(_nothing_found(path, " or ".join(known.name for known in tried), skipped))
+
+
+def _with_hints(listing: Listing) -> Listing:
+    """Listing the scans in other formats would renumber a folder's volumes, or make a person choose."""
+    endings = tuple(
+        ending for known in table.FORMATS if not known.searches_folders for ending in known.endings
+    )
+    skipped = [
+        replace(each, reason=f"{each.reason}; open it by its own path")
+        if not each.damaged and each.path.lower().endswith(endings) and Path(each.path).is_file()
+        else each
+        for each in listing.skipped
+    ]
+    return replace(listing, skipped=skipped)
 
 
 def _with_neighbours(listing: Listing, progress: Progress) -> Listing:

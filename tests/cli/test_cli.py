@@ -159,3 +159,9 @@ def test_an_export_says_how_its_grid_has_changed(run):
     assert f"straightened, to slices of {rows} × {columns}" in said
     assert f"resampled to {slices} slices, 1 mm apart" in said
     assert "The output" not in run("convert scan same.nii --straighten --resample")[2]
+
+
+def test_info_says_that_a_scan_beside_dicom_can_be_opened(run):
+    run("convert scan scan/labels.nii")
+    reasons = sorted(each["reason"] for each in run("info scan --json")[1]["skipped"])
+    assert reasons == ["not DICOM", "not DICOM; open it by its own path"]
