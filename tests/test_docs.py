@@ -1,5 +1,6 @@
 """The manual's examples run, and its tables and links are whole."""
 
+import importlib.util
 import re
 import shlex
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from tensorviewer import archive, solvers, volumes
 from tensorviewer.cli import main
 
+HAS_CODER = importlib.util.find_spec("constriction") is not None
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -21,20 +23,27 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
 
 
+def runnable(lines):
+    """Where constriction cannot be installed, all but the .tvz works."""
+    return [line for line in lines if HAS_CODER or not re.search(r"compress|\.tvz", line)]
+
+
 def test_the_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = [
         line
         for name in ("docs/cli.md", "docs/tvz.md")
         for block in blocks(name, "sh")
-        for line in block.splitlines()
+        for line in runnable(block.splitlines())
     ]
     for line in lines:
         assert "--screenshot" in line or main(shlex.split(line)[1:]) == 0
     for name in ("README.md", "docs/python.md", "docs/formats.md"):
         for block in blocks(name, "python"):
-            exec(block, {})
-    assert {"model.npz", "series", "scan.tvz", "decoded.nii.gz"} <= {path.name for path in tmp_path.iterdir()}
+            exec("\n".join(runnable(block.splitlines())), {})
+    assert {"model.npz", "series", *["scan.tvz", "decoded.nii.gz"] * HAS_CODER} <= {
+        path.name for path in tmp_path.iterdir()
+    }
 
 
 @pytest.mark.parametrize("method", solvers.METHODS.values(), ids=solvers.METHODS)
