@@ -56,7 +56,10 @@ class Listing:
         if index is None and self.default is None:
             stacks = [at for at, entry in enumerate(self.entries) if entry.outline.shape[-3] > 1]
             stacks = stacks or list(range(len(self.entries)))
-            if stacks and set(stacks) == set(self.joinable(stacks[0])):
+            # Where none join, any one serves to say why.
+            if stacks and (
+                set(stacks) == set(self.joinable(stacks[0])) or not any(map(self.joinable, stacks))
+            ):
                 index = stacks[0]
         return joining.joined(self.entries, self._chosen(index))
 

@@ -74,6 +74,8 @@ def test_series_join_in_order_and_export_as_one(tmp_path, columns, axis, lazy):
 def test_what_is_not_on_the_grid_is_not_joined(tmp_path, tags, reason):
     listing = volumes.inspect(write(tmp_path, make() + make(series="1.2.3.5", **tags)))
     assert listing.joinable(0) == []
+    with pytest.raises(volumes.VolumeError, match=f"differ in {reason}"):
+        listing.load(join=True)
     with pytest.raises(volumes.VolumeError, match=f"nothing can be joined: the others differ in {reason}"):
         listing.load(0, join=True)
 
