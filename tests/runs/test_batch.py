@@ -140,7 +140,9 @@ def test_phases_in_a_file_each_are_joined(source, out, go):
     np.save(source / "p" / "other.npy", pixels((3, 4, 5)))
     assert outputs(go(join=True)) == ["p.npy", "p/other.npy"]
     np.testing.assert_array_equal(np.load(out / "p.npy"), [pixels(seed=phase) for phase in (1, 2, 10)])
-    assert {row.status for row in go(join=True)} == {"skipped"}
+    again = go(join=True)
+    assert {row.status for row in again} == {"skipped"}
+    assert "volumes 0, 1, 2" in again[0].notes[0]
 
 
 def test_a_damaged_slice_has_a_row_and_its_volume_a_note(source, go):

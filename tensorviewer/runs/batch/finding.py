@@ -18,6 +18,7 @@ from tensorviewer.runs.batch.description import Batch, Row, Status
 from tensorviewer.volumes import Listing, geometry, sameness
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.errors import cause_of
+from tensorviewer.volumes.phases import natural
 
 _INDEX = "DICOMDIR"  # opening it would read the whole tree at once
 _SAME_PLACE_MM = 0.01
@@ -173,7 +174,9 @@ class _Finder:
         for group in sorted(filter(None, map(listing.joinable, range(len(singles)))), key=len):
             if left.issuperset(group):
                 left -= set(group)
-                members = [singles[at] for at in sorted(group)]
+                members = sorted(
+                    (singles[at] for at in group), key=lambda each: natural(each.listing.path.name)
+                )
                 parts = Paths(part for each in members for part in each.parts)
                 (scan,) = self.scans_of(listing, group[:1], folder, parts, True)
                 self.found.scans.append(
