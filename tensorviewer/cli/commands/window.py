@@ -13,7 +13,11 @@ from tensorviewer.volumes.formats import table
 def add_flags(parser: ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "path", nargs="?", type=parsing.path, metavar="PATH", help=f"a scan to open: {table.described()}"
+        "path",
+        nargs="?",
+        type=parsing.path,
+        metavar="PATH",
+        help=f"a project (.tvp), or a scan: {table.described()}",
     )
     source.add_argument("--demo", action="store_true", help="open the synthetic demo scan")
     parser.add_argument(
@@ -25,8 +29,6 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.join or arguments.spacing:
-        arguments.refuse("--join and --spacing need a command, such as convert.")
     from tensorviewer.app import system
 
     system.prepare(may_be_offscreen=arguments.screenshot is not None)
@@ -41,6 +43,8 @@ def run(arguments: Namespace) -> None:
             arguments.volume,
             arguments.keep_padding,
             files.laziness(arguments),
+            join=arguments.join,
+            spacing=arguments.spacing,
             low_dose=path is None and str(arguments.path) == files.LOW_DOSE_DEMO,
         )
     with termination.deleting_drafts():  # the window exports on threads, which cannot catch signals
