@@ -41,6 +41,9 @@ class Compressed:
         """If a volume on disk was compressed to a path, these are read from there."""
         return self._stored(0, self.nbytes)
 
+    def as_voxels(self) -> tvz.CompressedVoxels:
+        return tvz.CompressedVoxels(self._stored, self.keeps_identity)
+
     def decode(self, progress: Progress = silent) -> Volume:
         return tvz.decode(self._stored, self._source, progress)
 

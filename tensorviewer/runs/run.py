@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 from tensorviewer.arrays import BYTES_PER_VOXEL, Voxels
@@ -33,6 +34,7 @@ class Context:
     on_update: Callable[[Run], object] | None = None  # gets the run so far, after each step
     scheduler: str | None = None  # a Dask cluster, for a volume on disk
     spectrum: Spectrum | None = None  # of the volume, to save finding it again
+    streams_to: Path | None = None  # a .tvz that may be replaced, for a volume on disk to go straight into
     reads_voxels: bool = True  # false where the result is only saved, so that a .tvz is not decoded
 
     def spectrum_for(self, volume: Volume, rank: tuple[int, ...]) -> Spectrum:
@@ -58,6 +60,10 @@ class Task(ABC):
     @abstractmethod
     def run(self, volume: Volume, context: Context) -> Run:
         """Do the work. `context.progress` may cancel it."""
+
+    def derivation_of(self, run: Run, units: str) -> Derivation | None:
+        """The step that its run adds to an export's history; None if no value has changed."""
+        return Derivation(self.derivation, run.ratio, self.describe(run, units))
 
     def describe(self, run: Run, units: str) -> str:
         """How its run came about, for an export's header."""
@@ -126,8 +132,7 @@ class Run:
 
     def as_volume(self, original: Volume) -> Volume:
         """The reconstruction in the original's place, with how it came about."""
-        description = self.task.describe(self, original.units)
-        return original.derive(self.voxels, Derivation(self.task.derivation, self.ratio, description))
+        return original.derive(self.voxels, self.task.derivation_of(self, original.units))
 
 
 def run_in_turn(tasks: Sequence[Task], volume: Volume, context: Context) -> Iterator[Run]:

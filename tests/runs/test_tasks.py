@@ -140,3 +140,19 @@ def test_the_default_tolerance_is_the_solvers_own():
     assert Approximate(rank=(2,)).tolerance == driver.TOLERANCE
     assert Approximate(rmse=5).tolerance == driver.TARGET_TOLERANCE != driver.TOLERANCE
     assert Approximate(rmse=5, tolerance=0).tolerance == 0
+
+
+def test_a_compressed_run_states_its_bound_and_a_lossless_one_is_no_lossy_step():
+    volume = volumes.Volume(np.rint(100 * low_rank((6, 20, 22), (3, 3, 3), noise=0.1)).astype(np.float32))
+    assert Compress(max_error=0).run(volume, Context()).as_volume(volume).derivations == ()
+    bounded = Compress(max_error=9).run(volume, Context()).as_volume(volume)
+    assert np.abs(np.asarray(bounded.data) - volume.data).max() <= bounded.derivations[0].max_error <= 9
+
+
+def test_a_volume_on_disk_is_compressed_into_its_file_and_not_decoded_whole(tmp_path, monkeypatch):
+    data, target = np.rint(100 * low_rank((6, 20, 22), (3, 3, 3))).astype(np.float32), tmp_path / "a.tvz"
+    np.save(tmp_path / "a.npy", data)
+    monkeypatch.setattr(tvz.CompressedVoxels, "to_array", lambda *_: pytest.fail("decoded"))
+    run = Compress(max_error=0).run(volumes.load(tmp_path / "a.npy", lazy=True), Context(streams_to=target))
+    assert run.nbytes == target.stat().st_size
+    np.testing.assert_array_equal(run.voxels[3,], data[3])

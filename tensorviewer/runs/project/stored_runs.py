@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.arrays import Voxels
-from tensorviewer.progress import silent
 from tensorviewer.runs.masks import BODY, PackedMask
 from tensorviewer.runs.project.members import ArrayReader, ArrayWriter
 from tensorviewer.runs.project.places import Place
@@ -17,12 +16,10 @@ from tensorviewer.solvers import Step
 from tensorviewer.solvers.models import MatrixModel, SkeletonModel, TuckerModel
 from tensorviewer.solvers.state import Samples
 from tensorviewer.volumes import Volume
-from tensorviewer.volumes.formats import tvz
 from tensorviewer.volumes.formats.tvz import CompressedVoxels
 from tensorviewer.volumes.formats.tvz.sources import InMemory
 
 _NOT_PLAIN = ("task", "voxels", "history", "samples", "known", "step_of")
-_TVZ_VERSION_1 = b"\x89TVZ\r\n\x1a\n\x01\x00"  # which `CompressedVoxels` cannot hold
 _PATHS = ("path", "mask")  # the settings that can name a file
 LOST_PATH = "FILE"  # stands for one that cannot be found again; its voxels are in the project
 
@@ -53,11 +50,9 @@ def _voxels_from_json(saved: dict[str, Any], arrays: ArrayReader, scan: Volume) 
         link = read(saved["link"]) if saved["link"] else None
         return SkeletonModel(tuple(map(read, saved["head"])), link, (first, second), tuple(saved["modes"]))
     if form == "tvz":
-        data = read(saved["file"]).tobytes()
-        if data.startswith(_TVZ_VERSION_1):
-            return tvz.decode(InMemory(data), None, silent).data
-        voxels = CompressedVoxels(data, saved["keeps_identity"])
-        voxels.to_array()  # now, and not when a window first asks for a slice
+        voxels = CompressedVoxels(InMemory(read(saved["file"]).tobytes()), saved["keeps_identity"])
+        if not scan.is_lazy:
+            voxels.to_array()  # now, and not when a window first asks for a slice
         return voxels
     return read(saved["voxels"], on_disk=scan.is_lazy)
 

@@ -7,14 +7,13 @@ from tensorviewer import archive
 from tensorviewer.progress import portion
 from tensorviewer.runs import masks, quality
 from tensorviewer.runs.run import Context, Run, Task
-from tensorviewer.volumes import Volume
+from tensorviewer.volumes import Derivation, Volume
 from tensorviewer.volumes.formats.format import Content
-from tensorviewer.volumes.formats.tvz import CompressedVoxels
 
 
 @dataclass(frozen=True, kw_only=True)
 class Compress(Task):
-    """As in `archive.compress`. Unless the context reads the voxels, the run's HS norms are NaN."""
+    """As in `archive.compress`. The HS norms are NaN on disk, and unless the context reads the voxels."""
 
     kind = "compress"
     derivation = "TVZ"
@@ -27,24 +26,28 @@ class Compress(Task):
     keep_identity: bool = False
 
     def run(self, volume: Volume, context: Context) -> Run:
+        decodes = context.reads_voxels and not volume.is_lazy
         result = archive.compress(
             volume,
+            context.streams_to,
             rmse=self.rmse,
             ratio=self.ratio,
             max_error=self.max_error,
             keep_identity=self.keep_identity,
-            progress=portion(context.progress, 0, 0.6 if context.reads_voxels else 1),
+            progress=portion(context.progress, 0, 0.6 if decodes else 1),
+            overwrite=True,
+            scheduler=context.scheduler if volume.is_lazy else None,
         )
-        voxels = CompressedVoxels(result.data, self.keep_identity)
+        voxels = result.as_voxels()
         hs_norm = input_hs_norm = math.nan
-        if context.reads_voxels:  # decoded, so that what is judged is the file itself
+        if decodes:  # so that what is judged is the file itself
             decoded = volume.derive(voxels.to_array(portion(context.progress, 0.6, 0.95)))
             input_hs_norm, hs_norm, _ = quality.norms(volume, decoded, portion(context.progress, 0.95, 1))
         return Run(
             task=self,
             method="tvz",
             voxels=voxels,
-            nbytes=len(result.data),
+            nbytes=result.nbytes,
             rmse=result.rmse,
             hs_norm=hs_norm,
             input_hs_norm=input_hs_norm,
@@ -52,3 +55,8 @@ class Compress(Task):
             seconds=result.seconds,
             notes=masks.fill_notes(volume, "the file holds"),
         )
+
+    def derivation_of(self, run: Run, units: str) -> Derivation | None:
+        if not run.max_error:
+            return None
+        return Derivation.bounded(self.derivation, run.ratio, self.describe(run, units), run.max_error)

@@ -61,7 +61,7 @@ class Content(Enum):
     def of(cls, voxels: Voxels) -> "Content":
         if hasattr(voxels, "factors"):
             return cls.TUCKER_MODEL
-        return cls.COMPRESSED if hasattr(voxels, "file_bytes") else cls.VOXELS
+        return cls.COMPRESSED if hasattr(type(voxels), "file_bytes") else cls.VOXELS
 
 
 @dataclass(frozen=True, kw_only=True)

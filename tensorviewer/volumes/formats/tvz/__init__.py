@@ -17,7 +17,7 @@ from tensorviewer.volumes.entry import Entry, ReadOptions, as_lazy, stays_on_dis
 from tensorviewer.volumes.errors import VolumeError, reading
 from tensorviewer.volumes.formats.format import Requirement, WriteOptions
 from tensorviewer.volumes.formats.restoring import with_provenance
-from tensorviewer.volumes.formats.tvz.sources import InMemory, OnDisk, SlabSource, Stored, as_volume_error
+from tensorviewer.volumes.formats.tvz.sources import OnDisk, SlabSource, Stored, as_volume_error
 from tensorviewer.volumes.volume import Derivation, Volume
 
 REQUIRES = Requirement(
@@ -31,11 +31,16 @@ _UNSAVED = Path("compressed.tvz")  # the name of bytes that are in no file yet
 class CompressedVoxels:
     """Voxels that keep the bytes which they are decoded from, so that saving them loses nothing more."""
 
-    def __init__(self, file_bytes: bytes, keeps_identity: bool) -> None:
-        self.file_bytes = file_bytes
-        self.keeps_identity = keeps_identity
-        self._voxels = _entry(InMemory(file_bytes), _UNSAVED).outline.data
+    def __init__(self, stored: Stored, keeps_identity: bool) -> None:
+        self._stored, self.keeps_identity = stored, keeps_identity
+        self._voxels = _entry(stored, _UNSAVED).outline.data
+        if not isinstance(self._voxels, SlabSource):  # version 1 is decoded as a whole
+            self._voxels = decode(stored, None, silent).data
         self.shape, self.dtype = self._voxels.shape, self._voxels.dtype
+
+    @property
+    def file_bytes(self) -> bytes:
+        return self._stored(0, self._stored.size)
 
     def to_array(self, progress: Progress = silent) -> Array:
         """All the voxels, which are then kept. Until then, indexing decodes only the slabs that it needs."""
