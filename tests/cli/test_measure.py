@@ -7,6 +7,8 @@ from skimage.metrics import structural_similarity
 
 from tensorviewer import volumes
 from tensorviewer.cli import main
+from tensorviewer.runs.run import Context
+from tensorviewer.runs.tasks.take_file import TakeFile
 from tests.support.series import make, write
 from tests.support.tensors import rmse
 
@@ -97,3 +99,10 @@ def test_a_bad_window_is_refused(capsys, window):
     with pytest.raises(SystemExit):
         main(["measure", "scan", "other.nii", "--window", window])
     assert "is no window" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("ending", [".nrrd", ".mha", ".tif"])
+def test_a_format_that_names_its_own_data_file_counts_with_its_size(tmp_path, ending):
+    volume, other = volumes.Volume(np.zeros((3, 9, 8), np.float32)), tmp_path / f"other{ending}"
+    volumes.save(volume, other)
+    assert TakeFile(path=str(other)).run(volume, Context()).nbytes == other.stat().st_size

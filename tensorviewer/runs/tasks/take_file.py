@@ -36,7 +36,7 @@ class VoxelsOnDisk:
 def _file_bytes(volume: Volume) -> int | None:
     """The size of its file, unless it may be spread over several or share one with others."""
     path = volume.path
-    if path is None or volume.joined_paths or not path.is_file():
+    if path is None or not path.is_file() or not all(map(path.samefile, volume.joined_paths)):
         return None
     # Only the formats of single files have endings to export to. DICOM's files and zips have none.
     return path.stat().st_size if table.export_ending(path.name) else None
