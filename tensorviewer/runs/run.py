@@ -34,7 +34,8 @@ class Context:
     on_update: Callable[[Run], object] | None = None  # gets the run so far, after each step
     scheduler: str | None = None  # a Dask cluster, for a volume on disk
     spectrum: Spectrum | None = None  # of the volume, to save finding it again
-    streams_to: Path | None = None  # a .tvz that may be replaced, for a volume on disk to go straight into
+    streams_to: Path | None = None  # a .tvz to write at once, so that a large one is never held in memory
+    overwrite: bool = False  # that file
     reads_voxels: bool = True  # false where the result is only saved, so that a .tvz is not decoded
 
     def spectrum_for(self, volume: Volume, rank: tuple[int, ...]) -> Spectrum:

@@ -9,7 +9,7 @@ from tensorviewer.runs import parsing, reports
 from tensorviewer.runs.run import Context
 from tensorviewer.runs.tasks.compress import Compress
 from tensorviewer.runs.text import ratio_text, size_text
-from tensorviewer.volumes import saving
+from tensorviewer.volumes.volume import upper_bound
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -21,7 +21,9 @@ def add_flags(parser: ArgumentParser) -> None:
     target.add_argument(
         "--ratio", type=flags.typed(parsing.ratio), help="the ratio to reach, against 16-bit voxels"
     )
-    parser.add_argument("--max-error", type=amount, metavar="HU", help="a bound on every voxel's error")
+    parser.add_argument(
+        "--max-error", type=amount, metavar="HU", help="a bound on every voxel's error; 0 is lossless"
+    )
     parser.add_argument(
         "--keep-identity", action="store_true", help="store the patient's and study's identity"
     )
@@ -42,14 +44,18 @@ def run(arguments: Namespace) -> int:
     if batches.is_asked(arguments):
         return batches.run(arguments, task)
     volume = files.load(arguments)
-    archive_files.check_target(arguments.out, volume.path, arguments.overwrite)
+    archive_files.check_target(arguments.out, volume, arguments.overwrite)
     files.check_out(volume, arguments, task.content)
     with progress_line("Compressing") as progress:
-        result = task.run(
-            volume, Context(progress=progress, scheduler=arguments.scheduler, reads_voxels=False)
+        context = Context(
+            progress=progress,
+            scheduler=arguments.scheduler,
+            streams_to=arguments.out,
+            overwrite=arguments.overwrite,
+            reads_voxels=False,
         )
+        result = task.run(volume, context)
     tell_notes(result.notes)
-    saving.export(result.as_volume(volume), arguments.out, files.write_options(arguments))
     if arguments.json:
         show_json(reports.figures(result))
         return 0
@@ -57,5 +63,7 @@ def run(arguments: Namespace) -> int:
         f"{arguments.out}: {size_text(result.nbytes)}, {ratio_text(result.ratio)} against 16-bit "
         f"voxels, in {result.seconds:.1f} s"
     )
-    show(f"RMSE {result.rmse:.4g}, largest error {result.max_error:.4g} {volume.units}".rstrip())
+    show(
+        f"RMSE {result.rmse:.4g}, largest error {upper_bound(result.max_error or 0)} {volume.units}".rstrip()
+    )
     return 0

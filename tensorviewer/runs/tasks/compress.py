@@ -35,7 +35,7 @@ class Compress(Task):
             max_error=self.max_error,
             keep_identity=self.keep_identity,
             progress=portion(context.progress, 0, 0.6 if decodes else 1),
-            overwrite=True,
+            overwrite=context.overwrite,
             scheduler=context.scheduler if volume.is_lazy else None,
         )
         voxels = result.as_voxels()
