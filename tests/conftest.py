@@ -1,3 +1,4 @@
+import importlib.util
 import os
 from pathlib import Path
 
@@ -31,3 +32,14 @@ def demo():
     from tensorviewer import volumes
 
     return volumes.demo()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where constriction cannot be installed, a test that meets the .tvz's refusal is skipped."""
+    try:
+        return (yield)
+    except Exception as error:
+        if "needs constriction" in str(error) and not importlib.util.find_spec("constriction"):
+            pytest.skip("constriction is not installed")
+        raise
