@@ -196,6 +196,7 @@ class _Tie(QObject):
         super().__init__(widget)
         self._widget, self._model, self._name = widget, model, name
         self._is_showing = False
+        self._shown: object = None
         self._get: Callable[[], object]
         self._set: Callable[[Any], object]
         if isinstance(widget, Choices):
@@ -216,7 +217,12 @@ class _Tie(QObject):
         model.changed.connect(self._show)
 
     def _show(self) -> None:
-        if (value := getattr(self._model, self._name)) != self._get():
+        value, before = getattr(self._model, self._name), self._shown
+        self._shown = value
+        # Tabs tell of a turn only after their pages have heard of it, and those may change the model.
+        if value == before and isinstance(self._widget, QTabWidget):
+            return
+        if value != self._get():
             self._is_showing = True
             self._set(value)
             self._is_showing = False

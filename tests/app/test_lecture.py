@@ -7,7 +7,7 @@ from tensorviewer import solvers, volumes
 from tensorviewer.app import theme
 from tensorviewer.app.model import stepping
 from tensorviewer.volumes.fourth_axis import FourthAxis
-from tests.support.person import Key, picture
+from tests.support.person import Key, Modifier, picture, tick_texts
 from tests.support.tensors import low_rank, rmse
 
 
@@ -109,3 +109,15 @@ def test_a_series_has_time_curves_even_at_full_rank_and_plays(newcomer, tmp_path
     newcomer.until(lambda: controls.time_label.text() == "Echo time 40 ms (3/4)")
     newcomer.press("p")
     assert not controls._player.isActive()
+
+
+def test_tab_and_page_turn_together_with_the_mouse_on_a_plot(person):
+    factors = person.tab("Factors")
+    person.wait()
+    person.qtbot.mouseMove(
+        person.window.windowHandle(), factors.mapTo(person.window, factors.rect().center())
+    )
+    assert factors.underMouse()
+    person.qtbot.keyClick(person.window.tabs, Key.Key_Tab, Modifier.ControlModifier)
+    assert person.view.plot == "Core"
+    assert [name for name, plot in person.window.plots.items() if plot.isVisible()] == ["Core"]

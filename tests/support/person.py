@@ -2,7 +2,7 @@
 
 import numpy as np
 from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PyQt6.QtGui import QDragEnterEvent, QDropEvent, QImage, QMouseEvent, QWheelEvent
+from PyQt6.QtGui import QDragEnterEvent, QDropEvent, QImage, QMouseEvent, QPainter, QWheelEvent
 from PyQt6.QtWidgets import QApplication, QCheckBox, QDialog, QLineEdit
 
 from tensorviewer.solvers import METHODS
@@ -15,6 +15,13 @@ def picture(widget):
     image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBX8888)
     bits = image.constBits().asstring(image.sizeInBytes())
     return np.frombuffer(bits, np.uint8).reshape(image.height(), -1, 4)[..., :3].astype(int)
+
+
+def tick_texts(axis):
+    """The numbers that a plot's axis writes."""
+    image = QImage(1, 1, QImage.Format.Format_RGB32)
+    with QPainter(image) as painter:
+        return [text for *_, text in axis.generateDrawSpecs(painter)[2]]
 
 
 class Person:
