@@ -121,3 +121,11 @@ def test_tab_and_page_turn_together_with_the_mouse_on_a_plot(person):
     person.qtbot.keyClick(person.window.tabs, Key.Key_Tab, Modifier.ControlModifier)
     assert person.view.plot == "Core"
     assert [name for name, plot in person.window.plots.items() if plot.isVisible()] == ["Core"]
+
+
+def test_a_small_core_is_numbered_in_whole_vectors(person):
+    person.set_rank(3, 2, 4)
+    core = person.tab("Core")
+    person.wait()
+    for side, expected in (("left", ["1", "2"]), ("bottom", ["1", "2", "3", "4"])):
+        assert tick_texts(core.item.getAxis(side)) == expected

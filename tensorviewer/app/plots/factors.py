@@ -16,6 +16,7 @@ from tensorviewer.runs.factors import Component, Factors
 from tensorviewer.runs.text import share_text
 
 _VECTORS = 6
+_MOST_NUMBERED = 8  # for so few, an axis of its own accord would tick half vectors
 _HALF_HEIGHT = 0.47  # of a vector, where the next one lies 1 below
 _DECADES = 12  # that the map spans at most; below them there is only rounding
 _ADVICE = "Point to see a component; click to keep it"
@@ -204,6 +205,9 @@ class CorePlot(_OfComponents):
                 [[(at, f"1e{at}" if at else "1") for at in range(0, lowest - 1, lowest // 5)], []]
             )
             self.item.setRange(QRectF(0.5, 0.5, columns, rows), padding=0)
+            for side, count in (("left", rows), ("bottom", columns)):
+                whole = [[(at, str(at)) for at in range(1, count + 1)], []]
+                self.item.getAxis(side).setTicks(whole if count <= _MOST_NUMBERED else None)
             names = self.session.scan.mode_names
             self.set_labels(f"Vector of the {names[across]}", f"Vector of the {names[down]}")
         return None
