@@ -130,3 +130,20 @@ def test_fitting_the_body_only(person):
     assert person.window.table.topLevelItem(0).text(4).endswith("body")
     assert not person.window.images.difference(person.view.plane)[~BODY[0]].any()
     assert picture(person.panes[2]).std() > 10
+
+
+def test_norms_over_different_voxels_do_not_share_a_plot(person):
+    person.task("Approximate")
+    person.set_rank(2, 3, 3)
+    person.run()
+    person.click(person.sidebar.methods.body_only)
+    person.run()
+    plot, table = person.window.plots["Convergence"], person.window.table
+    for number, name, voxels in ((1, "HS norm", NOISY), (2, "HS norm in the body", NOISY[BODY])):
+        person.click(table.viewport(), table.visualItemRect(table.topLevelItem(number - 1)).center())
+        assert (list(plot.curves), plot.item.getAxis("left").labelText) == ([number], name)
+        assert float(plot.reference.label.format.split()[1]) == pytest.approx(
+            np.linalg.norm(voxels), rel=1e-5
+        )
+    person.choose(plot.measure, "RMSE")
+    assert sorted(plot.curves) == [1, 2]

@@ -55,6 +55,8 @@ class ConvergencePlot(Plot):
         tie(self.view, measure=self.measure, by_time=self.against)
         self._choice = (self.view.measure, self.view.by_time)
         self.view.changed.connect(self._on_view)
+        self._where = ""  # the voxels whose norms are drawn
+        session.shown_changed.connect(self._on_shown)
         self.step, self.step_label = Slider("Step"), label(style="muted")
         self.step.setToolTip("Step through the run in view")
         self.step.setPageStep(1)
@@ -85,11 +87,22 @@ class ConvergencePlot(Plot):
             self._choice = choice
             self.refresh()
 
+    def _on_shown(self) -> None:
+        run = self.session.shown_row
+        if run and run.history and run.where != self._where and self.view.measure == curves.HS_NORM:
+            self.refresh()
+
     def _runs(self) -> dict[int, Run]:
+        """Norms over different voxels share no scale, so those of the run in view, or the last, decide."""
         assert self.session.scan is not None
         live = {self.session.scan.next_number: self.session.live} if self.session.live else {}
         part = "residuals" if self.view.measure == curves.RESIDUAL else "history"
-        return {number: run for number, run in (self.session.runs | live).items() if getattr(run, part)}
+        runs = {number: run for number, run in (self.session.runs | live).items() if getattr(run, part)}
+        if not runs or self.view.measure != curves.HS_NORM:
+            return runs
+        shown = self.session.shown_row
+        self._where = (shown if shown and shown.history else runs[max(runs)]).where
+        return {number: run for number, run in runs.items() if run.where == self._where}
 
     def _curve(self, run: Run) -> tuple[Array, Array]:
         return curves.curve(run, self.view.measure, self._best[run], by_time=self.view.by_time)
@@ -119,6 +132,7 @@ class ConvergencePlot(Plot):
         places = {run.where for run in runs.values()}
         names = {
             curves.RMSE: self.with_units(measure + "".join(places) * (len(places) == 1)),
+            curves.HS_NORM: measure + self._where,
             curves.GAP: "Over best RMSE, %",
         }
         self.set_labels("Seconds" if self.view.by_time else ITERATION, names.get(measure, measure))
