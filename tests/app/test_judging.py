@@ -11,6 +11,7 @@ from tensorviewer.app.model.planes import Plane
 from tensorviewer.runs import similarity
 from tensorviewer.runs.tasks.take_file import VoxelsOnDisk
 from tests.support.person import Key, Modifier, picture
+from tests.support.series import make, write
 from tests.support.tensors import rmse
 
 
@@ -139,3 +140,14 @@ def test_a_thick_slab_and_a_row_of_differences(person, voxels):
         person.wheel(person.panes[0], 120)
     person.wait()
     np.testing.assert_array_equal(images.reference(Plane.AXIAL), voxels[15:].max(0))
+
+
+def test_large_figures_with_long_units_are_not_cut_off(newcomer, tmp_path, voxels):
+    newcomer.drop(write(tmp_path / "pet", make(voxels, Modality="PT", Units="BQML", RescaleSlope=3000)))
+    newcomer.set_rank(1, 1, 1)
+    newcomer.wait()
+    figures = newcomer.window.figures
+    assert len(figures.values["Largest error"].text()) > len("100,000 BQML")
+    for name in figures.values:
+        for text in (figures.tiles[name].caption, figures.tiles[name].value):
+            assert text.fontMetrics().horizontalAdvance(text.text()) <= text.width(), text.text()

@@ -39,6 +39,14 @@ _MEANINGS = {
     "Most removed": "From any one voxel",
     "True error": "The RMSE against the phantom without noise, over {covered}: before, and after",
 }
+_WIDEST = {  # of the figures that are not in the scan's units
+    "PSNR": "888.8 dB",
+    "SSIM": "0.888",
+    "Relative error": "88.88%",
+    "Size": "88.8 MB",
+    "Ratio": "88,888:1",
+    "True error": "88.8 → 88.8 HU",
+}
 _ORDERS = {
     False: ("RMSE", "In the body", "Largest error", "PSNR", "SSIM", "Relative error", "Size", "Ratio"),
     True: ("Noise", "Removed", "In the body", "Most removed"),
@@ -51,6 +59,12 @@ class _Tile(QWidget):
         self.caption, self.value = shrinkable(label(style="muted")), shrinkable(label(style="figure"))
         self.setMaximumWidth(12 * self.fontMetrics().height())
         self.setLayout(column(self.caption, self.value, spacing=0))
+
+    def needed_width(self, widest: str) -> int:
+        """For any figure up to `widest`, so that the tiles hold still while their figures change."""
+        self.value.ensurePolished()
+        figure, caption = (each.fontMetrics().horizontalAdvance for each in (self.value, self.caption))
+        return max(figure(widest), figure(self.value.text()), caption(self.caption.text()))
 
 
 class FiguresPanel(QWidget):
@@ -129,6 +143,8 @@ class FiguresPanel(QWidget):
         else:
             texts, covered = self._of_volume(scan, run), COVERS[run.covers]
             suffix = "" if run.covers == ALL_VOXELS else f", {run.covers}"
+        span = scan.value_range[1] - scan.value_range[0] if scan else 0
+        widest_amount = max(self._amount(span), self._amount(88.88), key=len)
         for name, tile in self.tiles.items():
             tile.setVisible(name in texts)
             if name in texts:
@@ -137,7 +153,7 @@ class FiguresPanel(QWidget):
                 tile.caption.setText(caption)
                 tile.value.setText(texts[name])
                 tile.setToolTip(_MEANINGS[name].format(covered=covered))
-                self._row.setStretchFactor(tile, max(len(caption), 18 if name == "True error" else 12))
+                self._row.setStretchFactor(tile, tile.needed_width(_WIDEST.get(name, widest_amount)))
         if (quality := self._session.quality) and quality.ssim is not None:
             overall = f"With the air, and over the whole range of values, it is {quality.ssim:.3f}."
             self.tiles["SSIM"].setToolTip(f"{_MEANINGS['SSIM']}.\n{overall}")
