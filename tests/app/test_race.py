@@ -211,6 +211,22 @@ def test_compressing_is_a_run_that_can_be_inspected_saved_and_opened(person, vox
     np.testing.assert_array_equal(person.session.scan.volume.data, run.voxels)
 
 
+def test_compressing_without_loss(person, voxels, tmp_path):
+    panel = person.sidebar.compression
+    person.task("Compress")
+    person.click(panel.bounded)
+    person.type_into(panel.bound, 0)
+    for is_ticked in (False, True):
+        assert panel.target.isEnabled() == panel.bound.isEnabled() != is_ticked
+        person.click(person.sidebar.compress_button)
+        person.wait()
+        assert (person.complaint, person.window.figures.values["Largest error"].text()) == ("", "0 HU")
+        person.type_into(panel.bound, 60)
+        person.click(panel.lossless)
+    person.export(tmp_path / "exact", "Compact")
+    np.testing.assert_array_equal(volumes.load(tmp_path / "exact.tvz").data, voxels)
+
+
 def test_finding_where_it_went_wrong(person, voxels):
     errors = np.abs(person.run().voxels.to_array() - voxels)
     plot = person.tab("By slice")

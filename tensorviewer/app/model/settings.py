@@ -45,6 +45,7 @@ class Setup(Settings):
         self.strength = 1.0
         self.knows_deviation = False
         self.deviation = 10.0
+        self.lossless = False
         self.by_ratio = False
         self.compression_target = 10.0
         self.is_bounded = False
@@ -81,6 +82,8 @@ class Setup(Settings):
         )
 
     def compress(self) -> Compress:
+        if self.lossless:
+            return Compress(max_error=0, keep_identity=self.keep_identity)
         return Compress(
             rmse=None if self.by_ratio else self.compression_target,
             ratio=self.compression_target if self.by_ratio else None,

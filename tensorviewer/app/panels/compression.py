@@ -23,24 +23,34 @@ class CompressionPanel(QWidget):
             QCheckBox("No voxel off by over"),
             QCheckBox("Keep the patient's identity"),
         )
-        self.bound.setEnabled(False)
-        self.bounded.toggled.connect(self.bound.setEnabled)
+        self.lossless = QCheckBox("Lossless")
+        self.lossless.setToolTip("Every voxel comes back exactly")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setColumnStretch(1, 1)
         about = "A .tvz is far smaller than any low-rank model. Look at the result, then save it with Export."
         grid.addWidget(label(about, "muted", wrap=True), 0, 0, 1, 2)
+        grid.addWidget(self.lossless, 1, 0, 1, 2)
         for at, widget in enumerate((self.kind, self.target, self.bounded, self.bound)):
-            grid.addWidget(widget, 1 + at // 2, at % 2)
-        grid.addWidget(self.identity, 3, 0, 1, 2)
+            grid.addWidget(widget, 2 + at // 2, at % 2)
+        grid.addWidget(self.identity, 4, 0, 1, 2)
         tie(
             session.setup,
+            lossless=self.lossless,
             compression_target=self.target,
             is_bounded=self.bounded,
             bound=self.bound,
             keep_identity=self.identity,
         )
         session.scan_changed.connect(self._suggest)
+        session.setup.changed.connect(self._enable)
+        self._enable()
+
+    def _enable(self) -> None:
+        setup = self._session.setup
+        for widget in (self.kind, self.target, self.bounded):
+            widget.setEnabled(not setup.lossless)
+        self.bound.setEnabled(setup.is_bounded and not setup.lossless)
 
     def _suggest(self) -> None:
         if scan := self._session.scan:
