@@ -6,9 +6,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from PIL import Image
-from PyQt6.QtCore import QPoint, QPointF
+from PyQt6.QtCore import QEvent, QObject, QPoint, QPointF
 
 from tensorviewer import solvers, volumes
+from tensorviewer.app.model import background
 from tests.support.person import Key, picture
 from tests.support.tensors import rmse
 
@@ -187,6 +188,24 @@ def test_asking_for_an_error_or_a_size(person, voxels):
     person.wait()
     (k,) = set(person.session.rank)
     assert person.session.shown.rmse <= 80 < solvers.approximate(voxels, k - 1, "hosvd").rmse
+
+
+def test_a_new_rank_repaints_only_what_it_changes(person, monkeypatch):
+    monkeypatch.setattr(background, "_SETTLE_MS", 60_000)  # as in mid-drag
+    painted = []
+
+    class Watcher(QObject):
+        def eventFilter(self, watched, event):  # noqa: N802
+            if event.type() == QEvent.Type.Paint:
+                painted.append(watched)
+            return False
+
+    watcher = Watcher()
+    for widget in (*person.panes, person.window.current_plot.widget.viewport()):
+        widget.installEventFilter(watcher)
+    person.qtbot.keyClick(person.sidebar.rank.sliders[0], Key.Key_Left)
+    person.look()
+    assert set(painted) == set(person.panes[1:])
 
 
 def test_compressing_is_a_run_that_can_be_inspected_saved_and_opened(person, voxels, tmp_path):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
 from tensorviewer.app import theme
@@ -18,6 +18,7 @@ _FAMILIES = {
     "cur": "From sampled fibres",
     "matrix": "On one unfolding",
 }
+_REST_MS = 80
 _OPEN_AT_FIRST = ("alternating", "newton")
 _TITLES = {  # a method that is missing here goes by its name
     "hosvd": "Higher-order SVD",
@@ -62,7 +63,12 @@ class MethodsPanel(QWidget):
         self.setLayout(column(heading, column(*self.folds.values(), spacing=0), self.explanation, spacing=4))
         self._show_ticks()
         self._setup.changed.connect(self._show_ticks)
-        on_any(self, self._refresh, session.rank_changed, self._setup.changed, delay_ms=60)
+        on_any(self, self._refresh, self._setup.changed, delay_ms=60)
+        self._resting = QTimer(self)  # asking every method is too slow to do while a rank is dragged
+        self._resting.setSingleShot(True)
+        self._resting.setInterval(_REST_MS)
+        self._resting.timeout.connect(self._refresh)
+        session.rank_changed.connect(self._resting.start)
 
     def _fold(self, family: str) -> Fold:
         rows = column(spacing=3)

@@ -78,6 +78,7 @@ class StatusBar(QStatusBar):
     def __init__(self, session: Session, view: View, images: Images) -> None:
         super().__init__()
         self._session, self._view, self._images = session, view, images
+        self._summary = ""
         self.setSizeGripEnabled(False)
         self.readout, self.notes_button = eliding(), QToolButton()
         self.setContentsMargins(6, 0, 0, 0)
@@ -116,6 +117,7 @@ class StatusBar(QStatusBar):
     def _on_scan(self) -> None:
         assert self._session.scan is not None
         scan = self._session.scan
+        self._summary = str(scan.volume)
         notes, skipped = scan.volume.notes, scan.listing.skipped if scan.listing else []
         parts = [
             f"{count} {name}"
@@ -140,7 +142,7 @@ class StatusBar(QStatusBar):
             or hover is None
         ):
             if not self._announcing.isActive():
-                self.readout.setText(str(session.scan.volume) if session.scan else "")
+                self.readout.setText(self._summary if session.scan else "")
             return
         values = [float(image[hover[1]]) for image in images]
         is_denoised = session.shown and session.shown.task.removes_noise

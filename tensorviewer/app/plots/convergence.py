@@ -200,4 +200,9 @@ class ConvergencePlot(Plot):
             iteration = run.history[index].iteration
             is_residual = self.view.measure == curves.RESIDUAL
             at = slice(max(0, iteration - 1), iteration) if is_residual else slice(index, index + 1)
-        self.ring.setData(*([part[at] for part in self._curve(run)] if run and at.stop else ([], [])))
+        if run and at.stop:
+            self.ring.setData(*(part[at] for part in self._curve(run)))
+        elif (
+            self.ring.getOriginalDataset()[0] is not None
+        ):  # or each frame of a dragged rank repaints the plot
+            self.ring.setData([], [])

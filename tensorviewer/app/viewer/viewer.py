@@ -16,6 +16,7 @@ from tensorviewer.app.viewer.controls import Controls
 from tensorviewer.app.viewer.interaction import InteractivePane
 from tensorviewer.app.viewer.pane import Role
 from tensorviewer.app.widgets import column, holding, on_any
+from tensorviewer.runs.run import PREVIEW, Run
 
 _FLICKER_MS = 450
 _PICTURE_WIDTH = 2400  # at least
@@ -55,11 +56,12 @@ class Viewer(QWidget):
             self._refresh,
             view.changed,
             view.arranged,
-            session.shown_changed,
             session.runs_changed,
             images.arrived,
             session.previewing.changed,
         )
+        self._compared: tuple[Run | None, Run | None] = None, None
+        on_any(self, self._refresh_shown, session.shown_changed)
 
     @property
     def panes(self) -> list[InteractivePane]:
@@ -112,6 +114,16 @@ class Viewer(QWidget):
     def _refresh(self) -> None:
         for pane in self.panes:
             pane.update()
+
+    def _refresh_shown(self) -> None:
+        """From one preview to the next the original stays as it is, which saves a third of a frame."""
+        session, (before, reference) = self._session, self._compared
+        self._compared = session.shown, session.reference
+        are_previews = all(run and run.stop_reason == PREVIEW for run in (before, session.shown))
+        only_rank = are_previews and before is not session.shown and reference is session.reference
+        for pane in self.panes:
+            if not (only_rank and pane.role is Role.REFERENCE):
+                pane.update()
 
     def picture(self) -> QImage:
         """The panes as they are, large enough for print, and without the patient unless that is asked for."""
