@@ -1,6 +1,7 @@
 """The denoiser and the body mask, in the window."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from PyQt6.QtCore import QThread
 
 from tensorviewer import volumes
 from tensorviewer.runs.tasks import denoise
+from tensorviewer.solvers import Spectrum
 from tensorviewer.solvers.denoising import Preview
 from tensorviewer.volumes import phantom
 from tensorviewer.volumes.low_dose import with_noise
@@ -147,3 +149,21 @@ def test_norms_over_different_voxels_do_not_share_a_plot(person):
         )
     person.choose(plot.measure, "RMSE")
     assert sorted(plot.curves) == [1, 2]
+
+
+def test_the_spectrum_gives_way_to_the_preview_and_resumes(newcomer, monkeypatch, tmp_path):
+    def endless(_self, _data, progress, **_):
+        while True:
+            progress(0)
+            time.sleep(0.005)
+
+    np.save(tmp_path / "noisy.npy", NOISY)
+    with monkeypatch.context() as patch:
+        patch.setattr(Spectrum, "__init__", endless)
+        newcomer.drop(tmp_path / "noisy.npy", wait=False)
+        newcomer.until(lambda: newcomer.session.computing.job)
+        newcomer.session.setup.update(task="Denoise")
+        assert newcomer.session.computing.job is None
+        newcomer.wait()
+    newcomer.task("Approximate")
+    assert newcomer.session.scan.spectrum

@@ -33,11 +33,12 @@ class Background(QObject):
         self._window = view.window
         self._is_for_window = False  # whether what is being measured depends on it
         self._measuring: Job | None = None
+        self._preparing: Job | None = None  # the spectrum
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._resume)
         session.activity_changed.connect(self._schedule)
-        session.setup.changed.connect(self._schedule)
+        session.setup.changed.connect(self._on_setup)
         session.shown_changed.connect(self._on_shown)
         view.changed.connect(self._on_view)
 
@@ -46,11 +47,18 @@ class Background(QObject):
         return not self._timer.isActive() and all(lane.is_idle for lane in self._session.lanes)
 
     def _schedule(self) -> None:
-        shown = self._session.shown
-        is_preview = (
-            shown and shown.stop_reason == PREVIEW and self._session.scan and self._session.scan.spectrum
+        shown, scan = self._session.shown, self._session.scan
+        is_new_preview = (
+            shown and shown.stop_reason == PREVIEW and scan and scan.spectrum and shown not in scan.qualities
         )
-        self._timer.start(_SETTLE_MS if is_preview else _PAINT_MS)
+        self._timer.start(_SETTLE_MS if is_new_preview else _PAINT_MS)
+
+    def _on_setup(self) -> None:
+        session = self._session
+        job = session.computing.job
+        if session.setup.task == DENOISE and job is not None and job is self._preparing:
+            session.computing.drop()
+        self._schedule()
 
     def _on_shown(self) -> None:
         if self._measuring is not None and self._session.computing.job is self._measuring:
@@ -116,7 +124,7 @@ class Background(QObject):
             scan.spectrum_problem = job.failure or scan.spectrum_problem
             self._session.spectrum_changed.emit()
 
-        job = Job(
+        job = self._preparing = Job(
             "Preparing the higher ranks" if draft else "Preparing the live ranks",
             work,
             done,
