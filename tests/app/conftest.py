@@ -2,6 +2,7 @@ import pytest
 from PyQt6.QtCore import QSettings
 
 from tensorviewer.app import theme
+from tensorviewer.app.model import background
 from tensorviewer.app.window import MainWindow
 from tests.support.person import Person
 from tests.support.series import make, write
@@ -14,7 +15,8 @@ def styled(qapp):
 
 
 @pytest.fixture
-def open_window(qtbot, styled, tmp_path):
+def open_window(qtbot, styled, tmp_path, monkeypatch):
+    monkeypatch.setattr(background, "_SETTLE_MS", 40)  # or every test waits for sliders to rest
     windows = []
 
     def open_window():
