@@ -10,6 +10,7 @@ from tensorviewer import archive, volumes
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.runs import similarity
 from tensorviewer.runs.tasks.take_file import VoxelsOnDisk
+from tensorviewer.volumes.formats.tvz import CompressedVoxels
 from tests.support.person import Key, Modifier, picture
 from tests.support.series import make, write
 from tests.support.tensors import rmse
@@ -140,6 +141,26 @@ def test_a_thick_slab_and_a_row_of_differences(person, voxels):
         person.wheel(person.panes[0], 120)
     person.wait()
     np.testing.assert_array_equal(images.reference(Plane.AXIAL), voxels[15:].max(0))
+
+
+def test_a_compressed_volume_on_disk_is_decoded_on_a_worker(newcomer, tmp_path, voxels, monkeypatch):
+    threads, decode = set(), CompressedVoxels.__getitem__
+
+    def watched(self, key):
+        threads.add(QThread.currentThread())
+        return decode(self, key)
+
+    monkeypatch.setattr(CompressedVoxels, "__getitem__", watched)
+    np.save(tmp_path / "big.npy", voxels)
+    newcomer.menu("Leave volumes on disk")
+    newcomer.drop(tmp_path / "big.npy")
+    newcomer.task("Compress")
+    newcomer.click(newcomer.sidebar.compression.lossless)
+    newcomer.click(newcomer.sidebar.compress_button)
+    newcomer.wait()
+    np.testing.assert_array_equal(newcomer.window.images.shown(Plane.AXIAL), voxels[10])
+    assert newcomer.window.thread() not in threads
+    assert "…" not in [figure.text() for figure in newcomer.window.figures.values.values()]
 
 
 def test_large_figures_with_long_units_are_not_cut_off(newcomer, tmp_path, voxels):

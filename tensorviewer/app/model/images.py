@@ -14,21 +14,25 @@ from tensorviewer.app.model.jobs import PAUSE
 from tensorviewer.app.model.planes import Plane
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.model.view import View
-from tensorviewer.arrays import Array, Key, Voxels
+from tensorviewer.arrays import Array, Key
 from tensorviewer.runs import probes
 from tensorviewer.runs.labels import outline_segments
 from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.denoise import DenoisedSlices
 from tensorviewer.runs.tasks.take_file import VoxelsOnDisk
 from tensorviewer.volumes import Volume
+from tensorviewer.volumes.formats.tvz import CompressedVoxels
 
 
 def _key(volume: Volume, time: int, axis: int, index: int) -> tuple[int | slice, ...]:
     return (*[time][: len(volume.shape) - 3], *[slice(None)] * axis, index)
 
 
-def is_on_disk(voxels: Voxels) -> bool:
-    return isinstance(voxels, VoxelsOnDisk | np.memmap)
+def _is_slow(run: Run | None, volume: Volume) -> bool:
+    """Whether a slice must be read or decoded, which is no work for the window's thread."""
+    if run is None or isinstance(run.voxels, CompressedVoxels):
+        return volume.is_lazy
+    return isinstance(run.voxels, VoxelsOnDisk | np.memmap)
 
 
 def _round_up(reach: float) -> float:
@@ -75,7 +79,7 @@ class Images(QObject):
                 self._session.previewing, "Denoising", slot, stamp, partial(run.voxels.image, *stamp[1])
             )
             return None
-        return self._slice(slot, run or volume, read, is_on_disk(run.voxels) if run else volume.is_lazy)
+        return self._slice(slot, run or volume, read, _is_slow(run, volume))
 
     def _slice(self, slot: Slot, owner: object, read: Callable[[Key], Any], on_disk: bool) -> Array | None:
         time, axis, index = place = self._place(slot[0])

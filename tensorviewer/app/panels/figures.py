@@ -115,7 +115,7 @@ class FiguresPanel(QWidget):
             "Removed": self._amount(run.rmse),
             "Noise": self._amount(run.noise),
             "PSNR": f"{psnr(run.rmse, scan.value_range[1] - scan.value_range[0]):.1f} dB",
-            "Relative error": "…" if math.isnan(run.relative_error) else f"{run.relative_error:.2%}",
+            "Relative error": "–" if math.isnan(run.relative_error) else f"{run.relative_error:.2%}",
             "Size": size_text(run.nbytes),
             "Ratio": ratio_text(run.ratio),
         }
