@@ -29,6 +29,7 @@ ENTRANTS = {
     **{name: (name, {}) for name in ("amm", "mamm", "2ammv", "2amm", "m2amm", "newton-1")},
     "newton-2": ("newton-2", {"jacobian": "matrix-free"}),
     "newton-2 dense": ("newton-2", {"jacobian": "dense"}),
+    "newton-2 plain": ("newton-2", {"jacobian": "matrix-free", "safeguard": False}),
     "newton-es": ("newton-es", {}),
 }
 MOST_DENSE_UNKNOWNS = 4000  # beyond this, ten runs take many minutes
@@ -54,6 +55,7 @@ def experiment(data: np.ndarray, ranks: list[int], runs: int) -> Iterator[dict]:
                         "method": label,
                         "rank": rank,
                         "fallbacks": sweeps,
+                        "updates": sum(step.kind == "update" for step in run.history),
                     }
 
 
@@ -62,7 +64,7 @@ def means(rows: list[dict]) -> dict:
     grouped = defaultdict(lambda: defaultdict(list))
     for row in rows:
         grouped[row["size"], row["rank"]][row["method"]].append(row)
-    names = (*MEASURES, "fallbacks")
+    names = (*MEASURES, "fallbacks", "updates")
     return {
         case: {
             label: {name: statistics.fmean(row[name] for row in own) for name in names}
