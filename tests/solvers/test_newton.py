@@ -152,12 +152,14 @@ def test_newton_1_leaves_a_saddle():
 
 
 def test_plain_newton_returns_the_model_that_converged():
-    tensor = np.random.default_rng(0).standard_normal((10, 11, 12))
-    result = solvers.approximate(tensor, 1, "newton-1", "random", safeguard=False)
+    above_a_saddle = [[0.02], [1], [0]]
+    start = [[[1]], above_a_saddle, above_a_saddle]
+    result = solvers.approximate(np.diag([3.0, 2, 1])[None], 1, "newton-1", start, safeguard=False)
     norms = [step.hs_norm for step in result.history]
     assert result.stop_reason == "converged"
     assert np.linalg.norm(result.model) == pytest.approx(norms[-1])
     assert result.hs_norm == norms[-1] < max(norms)
+    assert result.hs_norm == pytest.approx(2)
     assert "converged below a point" in result.notes[0]
 
 
