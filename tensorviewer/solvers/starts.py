@@ -73,6 +73,8 @@ def _automatic(tensor: Tensor, rank: Sequence[int]) -> Generator[State, None, Pr
         inner = yield from within.climb(small.truncation(rank), backward=True)
         if max(map(inner.weakest, inner.reduced)) > _DECISIVE * (tensor.energy() - inner.energy()):
             inner = yield from within.climb(hosvd(small.core, rank))
+        if _has_idle_columns(inner):
+            inner = yield from within.climb(sequential_hosvd(small.core, rank))
         guess = small.lift(inner)
         if not small.has_missed(guess):
             point = small.widened(inner)

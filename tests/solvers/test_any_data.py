@@ -51,9 +51,9 @@ def test_where_local_maxima_differ_the_one_that_the_hosvd_leads_to_is_tried(seed
 
 @pytest.mark.parametrize("side", [24, 132])
 def test_of_equal_objects_as_many_are_kept_as_the_rank_holds(side):
-    tensor = families.cubes([100] * 6, side)[:, np.random.default_rng(0).permutation(side)][:, :, ::-1]
-    result = solvers.approximate(tensor, 2)
-    assert result.relative_error == pytest.approx(np.sqrt(4 / 6), rel=1e-3)
+    for seed in range(12):  # rounding breaks the ties, so one order alone may pass by luck
+        tensor = families.cubes([100] * 6, side)[:, np.random.default_rng(seed).permutation(side)][:, :, ::-1]
+        assert solvers.approximate(tensor, 4).relative_error == pytest.approx(np.sqrt(2 / 6), rel=1e-3)
 
 
 def test_a_fine_pattern_that_binning_cancels_is_found():
