@@ -41,7 +41,7 @@ class Condensed:
         point.accept(Trial.of({}, self.core.derived(self.core.dense()[tuple(map(slice, rank))].copy())))
         return point
 
-    def _model(self, inner: Projection) -> TuckerModel:
+    def model(self, inner: Projection) -> TuckerModel:
         core, factors = inner.excluding(), list(inner.factors)
         for mode, basis in self.bases.items():
             if inner.rank(mode) < len(basis):
@@ -51,11 +51,11 @@ class Condensed:
         return TuckerModel(core.dense(), factors)
 
     def state(self, inner: Projection, *modes: int) -> State:
-        return State(self._model(inner), inner.energy(), "start", modes)
+        return State(self.model(inner), inner.energy(), "start", modes)
 
     def lift(self, inner: Projection) -> Projection:
         """A projection of the core, as one of the tensor."""
-        model = self._model(inner)
+        model = self.model(inner)
         point = Projection(self.tensor, model.factors)
         point.accept(Trial({}, self.core.derived(model.core), inner.energy()))
         return point
@@ -72,7 +72,7 @@ class Guess(Condensed):
     def widened(self, inner: Projection) -> Projection:
         """`lift`, after updating the two modes whose bases were found knowing least of the others."""
         first, second = self.order[:2]
-        factors = self._model(inner).factors
+        factors = self.model(inner).factors
         factors[first] = inner.factors[first]
         between = Projection(self.first_product, factors)
         between.update(second)

@@ -26,7 +26,6 @@ from tensorviewer.solvers.tensor import Tensor
 
 MAX_ITERATIONS = 100
 TOLERANCE = 1e-4
-TARGET_TOLERANCE = 1e-3  # with `rmse`, which the start already meets
 
 
 def approximate(
@@ -36,7 +35,7 @@ def approximate(
     start: str | Sequence[Array] = "auto",
     seed: int = 0,
     max_iterations: int = MAX_ITERATIONS,
-    tolerance: float | None = None,
+    tolerance: float = TOLERANCE,
     callback: Callable[[LiveStep], object] | None = None,
     *,
     rmse: float | None = None,
@@ -59,8 +58,6 @@ def approximate(
     began = time.perf_counter()
     entry = find(method)
     settings = checks.checked_options(entry, options)
-    if tolerance is None:
-        tolerance = TOLERANCE if rmse is None else TARGET_TOLERANCE
     rule = StoppingRule(checks.whole_number("max_iterations", max_iterations, 0), tolerance, criterion)
     if criterion == "change" and entry.family != "newton":
         raise SolverError(f"The criterion 'change' is for the Newton methods, not for {method}.")
@@ -80,7 +77,8 @@ def approximate(
     is_truncated = wider is not None and (
         not entry.takes_start or (isinstance(start, str) and start != "random")
     )
-    problem = Problem(data, ranks, wider if wider and is_truncated else start, rng, hiding)
+    suffices = is_truncated and rmse is not None and start == "auto" and tolerance >= TOLERANCE
+    problem = Problem(data, ranks, wider if wider and is_truncated else start, rng, hiding, suffices)
     if entry.family in ("cur", "matrix"):
         data.energy()  # checks the entries; the other families do so as part of their start
 

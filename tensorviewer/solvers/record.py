@@ -134,5 +134,5 @@ class Record:
             seconds=time.perf_counter() - self._began,
             samples=self._best[0].samples,
             _problem=self._problem,
-            notes=(*(mask.notes(model.stored_numbers) if mask else ()), *self.notes),
+            notes=(*(mask.notes(model.stored_numbers) if mask else ()), *self._best[0].notes, *self.notes),
         )

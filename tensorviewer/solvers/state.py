@@ -19,6 +19,7 @@ class Problem:
     start: str | Sequence[Array] | TuckerModel  # a model is a wider HOSVD, to be truncated
     rng: np.random.Generator
     mask: Mask | None = None
+    start_suffices: bool = False  # it meets the target, and no more than the usual tolerance is asked for
 
     @property
     def count(self) -> int:
@@ -60,3 +61,4 @@ class State:
     change: float | None = None
     samples: Samples | None = None
     find_way_up: Callable[[], bool] | None = None  # asked before it is called converged; True at a saddle
+    notes: tuple[str, ...] = ()  # for the result, if this state becomes it

@@ -138,7 +138,6 @@ def test_a_task_knows_the_form_of_its_result(method):
 
 def test_the_default_tolerance_is_the_solvers_own():
     assert Approximate(rank=(2,)).tolerance == driver.TOLERANCE
-    assert Approximate(rmse=5).tolerance == driver.TARGET_TOLERANCE != driver.TOLERANCE
     assert Approximate(rmse=5, tolerance=0).tolerance == 0
 
 

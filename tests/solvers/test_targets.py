@@ -74,9 +74,23 @@ def test_a_mode_that_the_target_needs_whole_is_left_alone():
         assert rmse(result.model.to_array(), tensor) <= 0.02
 
 
-def test_a_run_whose_start_meets_its_target_stops_sooner_by_default():
-    tensor = np.random.default_rng(0).standard_normal((12, 13, 14))
-    runs = [
-        solvers.approximate(tensor, rmse=0.9, start="random", tolerance=each) for each in (None, 1e-3, 1e-4)
-    ]
-    assert runs[0].iterations == runs[1].iterations < runs[2].iterations
+def test_a_met_target_is_refined_in_the_wider_core_unless_more_is_asked_for():
+    tensor = low_rank((100, 110, 120), (5, 5, 5), noise=0.1)
+    quick = solvers.approximate(tensor, rmse=0.2)
+    assert (quick.stop_reason, quick.iterations > 0) == ("converged", True)
+    assert "within a wider HOSVD" in quick.notes[0]
+    assert quick.rmse == pytest.approx(rmse(quick.model.to_array(), tensor))
+    size = {"stored_numbers": quick.model.stored_numbers}
+    for asked in ({"rmse": 0.2, "start": "hosvd"}, {"rmse": 0.2, "tolerance": 1e-5}, size):
+        whole = solvers.approximate(tensor, **asked)
+        assert (whole.notes, whole.rmse) == ((), pytest.approx(quick.rmse, rel=1e-3))
+    assert solvers.approximate(tensor[:50, :50, :50], rmse=0.2).notes == ()
+
+
+def test_where_refining_gains_much_it_goes_on_with_the_whole_tensor():
+    tensor = families.sparse(np.random.default_rng(4))
+    target = 1.1 * solvers.approximate(tensor, 40).rmse
+    result = solvers.approximate(tensor, rmse=target)
+    assert result.rmse < 0.99 * result.history[0].rmse
+    assert result.notes == ()
+    assert result.rmse <= 1.001 * solvers.approximate(tensor, rmse=target, start="hosvd").rmse

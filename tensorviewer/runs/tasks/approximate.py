@@ -42,7 +42,7 @@ class Approximate(Task):
     refine: bool = False  # start from the HOSVD truncation at `rank` instead
     seed: int = 0
     max_iterations: int = driver.MAX_ITERATIONS
-    tolerance: float | None = None  # None is replaced by the solvers' default
+    tolerance: float = driver.TOLERANCE
     criterion: str = "error"
     mask: str | None = None  # "body", or the path of a volume that is not zero where a voxel counts
     double_precision: bool = False
@@ -51,9 +51,6 @@ class Approximate(Task):
     def __post_init__(self) -> None:
         # The defaults are filled in, so that a saved task means the same if they change.
         object.__setattr__(self, "options", checks.checked_options(catalogue.find(self.method), self.options))
-        if self.tolerance is None:
-            default = driver.TOLERANCE if self.rmse is None else driver.TARGET_TOLERANCE
-            object.__setattr__(self, "tolerance", default)
         if self.refine and self.rank is None:
             raise SolverError("Refining needs a rank.")
 
