@@ -28,7 +28,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, modulo 1
 
 class Sample:
     def __init__(self, layout: Layout, read: Callable[[Box], Array], progress: Progress) -> None:
-        self._layout = layout
+        self._layout, self._progress = layout, progress
         self._windows, self._extents = _windows(layout, read, progress)
         self.values = Values.of(self._windows)
         self.values.require_moderate()
@@ -59,6 +59,7 @@ class Sample:
         analysis = bases.plane_inverses() @ unblend.astype(np.float32)
         entries = np.empty((*self._windows.shape[:3], bases.ENTRIES), np.float32)
         for some in (slice(at, at + _AT_A_TIME) for at in range(0, len(entries), _AT_A_TIME)):
+            self._progress(1.0)
             scaled = ((self._windows[some] - self.values.lowest) / step).astype(np.float32)
             planes = along_plane(analysis[self._extents[:, some]], scaled)
             entries[some] = planes.take(bases.BY_DIAGONAL, axis=-1).reshape(entries[some].shape)
@@ -66,6 +67,7 @@ class Sample:
         self._voxels = self._cores.entries.size * float(self._extents.prod(axis=0).mean()) / bases.ENTRIES
 
     def _levels(self, step: float) -> Array:
+        self._progress(1.0)
         cores = replace(self._cores, entries=self._cores.entries * np.float32(self._step / step))
         return trellis.quantise(cores).entries.astype(np.float32)
 

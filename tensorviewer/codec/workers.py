@@ -34,9 +34,9 @@ class Input:
         if hasattr(self.voxels, "__dask_graph__"):
             yield from self._on_dask(boxes, layout, setting, progress)
             return
-        progress(0.0)
-        for done, coded in enumerate(in_parallel(here, boxes), start=1):
-            progress(done / len(boxes))
+        progress(share := 0.0)
+        for done, coded in enumerate(in_parallel(here, boxes, lambda: progress(share)), start=1):
+            progress(share := done / len(boxes))
             yield coded
 
     def _on_dask(
