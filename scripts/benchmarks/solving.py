@@ -81,7 +81,7 @@ def race(rank: Sequence[int], converged: float, least: float) -> None:
         iterations = next(k for k in count(1) if rmse(data, *peer(k)) <= goal)
         works[f"{name}, {iterations} iterations"] = partial(peer, iterations)
     works["ours, to convergence"] = partial(solvers.approximate, data, rank)
-    times = medians(*works.values(), rounds=3)
+    times = medians(*works.values())
     for name, taken in zip(works, times, strict=True):
         print(f"  {name}: {taken:.3f} s")
     print(f"  ours over the machine's limit: {times[0] / machine_limit(data, rank):.1f}")
