@@ -123,10 +123,8 @@ class Commands:
     def open_file(self) -> None:
         """In the platform's own dialog."""
         patterns = " ".join(f"*{ending}" for ending in table.file_endings())
-        filters, mode = (
-            f"All files (*);;Volumes ({patterns});;Projects (*{files.ENDING})",
-            QFileDialog.FileMode.ExistingFile,
-        )
+        filters = f"All files (*);;Volumes ({patterns});;Projects (*{files.ENDING})"
+        mode = QFileDialog.FileMode.ExistingFile
         ask_for_path(self._window, "Open file", self._last_folder, self.open, mode, filters)
 
     def choose(self, choice: Choice) -> None:

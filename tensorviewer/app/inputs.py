@@ -204,10 +204,8 @@ class _Tie(QObject):
         elif isinstance(widget, QTabWidget):
             titles = [widget.tabText(at) for at in range(widget.count())]
             self._get = lambda: titles[widget.currentIndex()]
-            self._set, signal = (
-                lambda title: widget.setCurrentIndex(titles.index(title)),
-                widget.currentChanged,
-            )
+            self._set = lambda title: widget.setCurrentIndex(titles.index(title))
+            signal = widget.currentChanged
         elif isinstance(widget, QAbstractButton):
             self._get, self._set, signal = widget.isChecked, widget.setChecked, widget.toggled
         else:

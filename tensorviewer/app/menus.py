@@ -118,7 +118,9 @@ class Menus(Actions):
         self._commands.save_plot(self._parts.current_plot(), ending)
 
     def _run(self, menu: QMenu) -> None:
-        parts, session, add = self._parts, self._session, partial(self.add, menu)
+        parts = self._parts
+        session = self._session
+        add = partial(self.add, menu)
         add("&Run", parts.sidebar.start, "Ctrl+Return F5", lambda: session.scan and not session.is_solving)
         add(
             "Re&fine",

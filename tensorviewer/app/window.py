@@ -66,13 +66,17 @@ class MainWindow(QMainWindow):
         self.commands = Commands(self, models, self.preferences)
 
         self.welcome = Welcome(session, self.commands.open_any, self.commands.open_demo)
-        self.sidebar, self.table, self.banner = Sidebar(models), RunsTable(session), Banner(session)
+        self.sidebar = Sidebar(models)
+        self.table = RunsTable(session)
+        self.banner = Banner(session)
         self.viewer, self.figures = Viewer(session, view, images), FiguresPanel(models)
         self.status = StatusBar(session, view, images)
         self.plots = {name: kind(models) for name, kind in _PLOTS.items()}
         self.measurements = MeasurementsTable(models, self.commands.save_table)
         self.structures = StructuresTable(models, self.commands.save_table, self.commands.load_labels)
-        self.tabs, self.tables, self.pages = QTabWidget(), QTabWidget(), QStackedWidget()
+        self.tabs = QTabWidget()
+        self.tables = QTabWidget()
+        self.pages = QStackedWidget()
         self._lay_out()
         parts = Parts(
             sidebar=self.sidebar,

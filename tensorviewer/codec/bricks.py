@@ -64,7 +64,9 @@ class Grid:
         split = [each for pair in zip(self.counts, self.edges, strict=True) for each in pair]
         view = voxels.reshape(split).transpose(0, 2, 4, 6, 1, 3, 5, 7)
         at_a_time = max(1, _CHUNK // (columns * self.planes * ENTRIES))
-        height, depth, first = min(rows, at_a_time), max(1, at_a_time // rows), 0
+        height = min(rows, at_a_time)
+        depth = max(1, at_a_time // rows)
+        first = 0
         for time in range(self.counts[0]):
             for layer, row in ((z, y) for z in range(0, layers, depth) for y in range(0, rows, height)):
                 part = view[time, layer : layer + depth, row : row + height]

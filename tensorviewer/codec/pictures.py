@@ -58,7 +58,9 @@ def _encodings(picture: Array) -> Iterator[bytes]:
 
 
 def _decode(data: bytes, shape: tuple[int, ...]) -> Array:
-    picture, codec, stream = np.empty(shape, np.uint16), data[:1], data[1:]
+    picture = np.empty(shape, np.uint16)
+    codec = data[:1]
+    stream = data[1:]
     if codec == _DEFLATE:
         return np.frombuffer(zlib.decompressobj().decompress(stream, picture.nbytes), "<u2").reshape(shape)
     if codec == _JPEG_LS:

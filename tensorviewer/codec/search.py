@@ -42,10 +42,8 @@ def find_step(
         step *= math.exp(min(max(math.log(target * AIM / value) / slope, -2), 2))
         if is_near(value, target) or [each for each, _ in tried].count(value) > 2:  # or the step has no say
             break
-        below, above = (
-            [each for each in tried if each[0] <= target],
-            [each for each in tried if each[0] > target],
-        )
+        below = [each for each in tried if each[0] <= target]
+        above = [each for each in tried if each[0] > target]
         if below and above:
             low, high = sorted((below[-1][1], above[-1][1]))
             step = step if low < step < high else math.sqrt(low * high)

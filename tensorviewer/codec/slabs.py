@@ -84,7 +84,9 @@ def _as_lattice(voxels: Array, values: Values, bound: float) -> Coded:
 
 def _as_bricks(voxels: Array, values: Values, layout: Layout, setting: Setting) -> Coded:
     """It rebuilds the voxels exactly as a reader will, and corrects those beyond the bound."""
-    grid, step, bound = Grid.of(voxels.shape, layout.depths), setting.step, setting.bound
+    grid = Grid.of(voxels.shape, layout.depths)
+    step = setting.step
+    bound = setting.bound
     levels, writer = trellis.quantise(choices.analyse(voxels, values.lowest, step, grid)), Writer()
     scan.code_cores(writer, levels)
     unit = 0.0 if bound == math.inf else 2.0 * math.floor(bound) + 1 if values.whole else 1.9 * bound

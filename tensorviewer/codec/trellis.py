@@ -86,7 +86,9 @@ def _activities(magnitudes: Array, counts: list[int]) -> Iterator[Array]:
 
     before, own = noticed(0), noticed(1)
     for diagonal in range(1, DIAGONALS):
-        after, rows, count = noticed(diagonal + 1), rows_of(diagonal), counts[diagonal]
+        after = noticed(diagonal + 1)
+        rows = rows_of(diagonal)
+        count = counts[diagonal]
         both = before[:-1, :count] + after[1:, :count]
         near = both[rows] + both[rows.start - 1 : rows.stop - 1]
         near += near.mean(axis=0)
@@ -126,7 +128,9 @@ def _best_levels(magnitudes: Array, counts: list[int]) -> Array:
     levels[:] = 0
     for diagonal, (from_second, fine) in reversed(list(enumerate(trail, start=1))):
         count, tabled = counts[diagonal], _tabled(fine)
-        state, branch, planes = states[:count], np.empty(tabled.shape, np.uint8), np.arange(count)
+        state = states[:count]
+        branch = np.empty(tabled.shape, np.uint8)
+        planes = np.arange(count)
         for entry in reversed(range(len(tabled))):
             second = from_second[entry].take(state * np.intp(count) + planes)
             quantiser = (state & 1) * 2

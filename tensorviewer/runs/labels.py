@@ -45,7 +45,9 @@ def read(path: str, scan: Volume, progress: Progress = silent) -> Volume:
 def on_grid(marks: Volume, scan: Volume, progress: Progress = silent) -> Labels:
     marks = grids.aligned(scan, marks, over_time=True)
     values: Any = marks.data if marks.missing is None else np.where(marks.missing, 0, marks.data)  # type: ignore[call-overload]
-    marks, lowest, highest = marks.derive(values), 0, 0
+    marks = marks.derive(values)
+    lowest = 0
+    highest = 0
     for key in marks.slab_keys(progress):
         slab = marks.read(key)
         if not np.array_equal(slab, np.rint(slab)) or np.abs(slab).max() >= 2**53:
@@ -138,7 +140,9 @@ def structures(
 
 def outline_segments(image: Array) -> dict[int, Array]:
     """For each label of a slice, its border as pairs of (row, column) ends. Pixels lie on whole numbers."""
-    padded, found, owners = np.pad(image, 1), [], []
+    padded = np.pad(image, 1)
+    found = []
+    owners = []
     for before, after, across in ((padded[:-1], padded[1:], (1, 0)), (padded[:, :-1], padded[:, 1:], (0, 1))):
         where = np.nonzero(before != after)
         middles = np.transpose(where) - 1 + np.divide(across, 2)

@@ -23,7 +23,9 @@ class Residuals:
 
     def add(self, step: LiveStep) -> None:
         if step.iteration > self._iteration:
-            self.ended, self._before, self._iteration = self._with_latest(), self._latest, step.iteration
+            self.ended = self._with_latest()
+            self._before = self._latest
+            self._iteration = step.iteration
         self._latest = step.model.factors if isinstance(step.model, TuckerModel) else None
 
     def _with_latest(self) -> list[float]:

@@ -46,7 +46,9 @@ class LazyTensor(Tensor):
         if not self._pending:
             return self._array
         # A contracted mode keeps its chunks, each now r long, and is then summed over them.
-        array, order, modes = self._array, self.order, tuple(self._pending)
+        array = self._array
+        order = self.order
+        modes = tuple(self._pending)
         chunks = [
             (1,) * count if mode in modes else array.chunks[mode]
             for mode, count in enumerate(array.numblocks)

@@ -118,10 +118,8 @@ class Record:
 
     def result(self, method: str, rank: tuple[int, ...], stop_reason: str) -> Result:
         assert self._best is not None
-        model, mask = (
-            self._presented(self._final_model(is_hurried=stop_reason == "cancelled")),
-            self._problem.mask,
-        )
+        model = self._presented(self._final_model(is_hurried=stop_reason == "cancelled"))
+        mask = self._problem.mask
         return Result(
             method=method,
             rank=rank,

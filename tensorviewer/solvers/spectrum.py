@@ -67,7 +67,9 @@ class Spectrum:
             np.unique(np.geomspace(1, n, _GRID_RANKS).round().astype(int)) for n in self._highest_rank
         ]
         self._checkpoints: list[Array] = []
-        running, totals, on_grid = np.zeros(self._highest_rank[1:]), [0.0], []
+        running = np.zeros(self._highest_rank[1:])
+        totals = [0.0]
+        on_grid = []
         for at in range(0, len(half_done), step):
             progress(0.2 + 0.8 * at / len(half_done))
             self._core[at : at + step] = kernels.contract_all(half_done[at : at + step], others)

@@ -99,7 +99,10 @@ def ranks_for(
 
 def _wider_hosvd(tensor: Tensor, target: Target, least: Array) -> tuple[TuckerModel, float, Array]:
     """A sequential HOSVD, a bound on the energy that it drops, and the modes in which it drops any."""
-    core, factors, is_cut, tails = tensor, {}, np.zeros(tensor.order, bool), 0.0
+    core = tensor
+    factors = {}
+    is_cut = np.zeros(tensor.order, bool)
+    tails = 0.0
     for mode in sorted(range(tensor.order), key=lambda k: (tensor.shape[k], -k)):
         energies, basis = singular_basis(core, mode)
         width = max(least[mode], target.likely_width(mode, energies))

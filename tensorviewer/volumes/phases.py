@@ -61,7 +61,9 @@ def in_order(volumes: Sequence[Volume]) -> tuple[list[int], FourthAxis]:
     """Their order, and the axis of the joined volume. One that is 4-D itself takes a run of indices."""
     found = next(each for each in _candidates(volumes) if len(set(each.values)) == len(volumes))
     order = np.argsort(found.values).tolist()
-    values, is_guess, is_known = list[float](), found.order_guessed, True
+    values = list[float]()
+    is_guess = found.order_guessed
+    is_known = True
     for at in order:
         own, start = volumes[at].fourth_axis, found.values[at]
         is_guess |= bool(own and own.order_guessed)

@@ -66,10 +66,8 @@ class BatchDialog(QDialog):
         self.modalities, self.min_slices = QLineEdit(), WholeBox(1, 1, 10**6, "Least slices")
         self.modalities.setPlaceholderText("all, or such as CT, MR")
         self.min_slices.fix_width("00000")
-        self.resample, self.straighten = (
-            QCheckBox("Resample uneven slices"),
-            QCheckBox("Straighten tilted ones"),
-        )
+        self.resample = QCheckBox("Resample uneven slices")
+        self.straighten = QCheckBox("Straighten tilted ones")
         self.overwrite = QCheckBox("Replace other results")
         self.tree, self.status = QTreeWidget(), label(wrap=True)
         figure = "Removed" if task.removes_noise else "RMSE"

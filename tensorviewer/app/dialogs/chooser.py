@@ -81,7 +81,9 @@ class Chooser(Dialog):
         for index, (entry, thumbnail) in enumerate(
             zip(listing.entries, self._choice.thumbnails, strict=True)
         ):
-            details, volume, parent = listing.details(index), entry.outline, self.tree.invisibleRootItem()
+            details = listing.details(index)
+            volume = entry.outline
+            parent = self.tree.invisibleRootItem()
             patient = (details.patient, details.patient_id)
             if any(patient) or details.study_uid:
                 names = "  ·  ".join(dict.fromkeys(filter(None, patient))) or "Unknown patient"

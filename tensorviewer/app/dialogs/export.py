@@ -35,17 +35,13 @@ class ExportDialog(Dialog):
         is_whole = session.shown and session.shown.stop_reason != SLICE_PREVIEW
         self._runs = [session.shown, None] if is_whole else [None]
         self._formats: dict[str, Format] = {}  # those on offer, by ending
-        self.subject, self.format, self.name, self.folder = (
-            QComboBox(),
-            QComboBox(),
-            QLineEdit(),
-            QLineEdit(str(folder)),
-        )
+        self.subject = QComboBox()
+        self.format = QComboBox()
+        self.name = QLineEdit()
+        self.folder = QLineEdit(str(folder))
         self.subject.addItems([session.title_of(run) for run in self._runs])
-        self.resample, self.overwrite = (
-            QCheckBox("Resample the uneven slices to even steps"),
-            QCheckBox("Replace it"),
-        )
+        self.resample = QCheckBox("Resample the uneven slices to even steps")
+        self.overwrite = QCheckBox("Replace it")
         self.identity, self.problem = label(style="muted", wrap=True), label(style="problem", wrap=True)
         self.straighten = QCheckBox("Straighten: resample the tilted slices onto a grid with right angles")
         self.syntax = Choices({name: syntax.label for name, syntax in SYNTAXES.items()}, "Transfer syntax")

@@ -18,7 +18,9 @@ def _plain(text: str) -> str:
 
 class TagBrowser(Dialog):
     def __init__(self, parent: QWidget, rows: list[TagRow], of_what: str) -> None:
-        self.search, self.tree, self.count = QLineEdit(), QTreeWidget(), label(style="muted")
+        self.search = QLineEdit()
+        self.tree = QTreeWidget()
+        self.count = label(style="muted")
         self.search.setPlaceholderText("Search the tags, names and values")
         self.search.setClearButtonEnabled(True)
         self.tree.setHeaderLabels(["Tag", "Name", "Value"])
@@ -45,7 +47,9 @@ class TagBrowser(Dialog):
 
     def _filter(self, typed: str) -> None:
         """A match keeps the sequences around it and the items within it."""
-        found, matches, words = 0, set(), typed.casefold().split()
+        found = 0
+        matches = set()
+        words = typed.casefold().split()
         for item in self.items:
             cells = [item.text(place) for place in range(3)]
             text, plain = " ".join(cells).casefold(), " ".join(map(_plain, cells[:2]))

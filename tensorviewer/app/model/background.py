@@ -112,11 +112,9 @@ class Background(QObject):
                 scan.spectrum_problem = outcome
             elif outcome.is_complete:
                 numbers, errors = outcome.frontier()
-                scan.spectrum, scan.draft, scan.frontier = (
-                    outcome,
-                    None,
-                    (numbers * scan.volume.data.dtype.itemsize, errors),
-                )
+                scan.spectrum = outcome
+                scan.draft = None
+                scan.frontier = (numbers * scan.volume.data.dtype.itemsize, errors)
             else:
                 scan.draft = outcome
 

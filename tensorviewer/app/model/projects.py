@@ -96,7 +96,9 @@ class Projects(QObject):
 
     def _on_scan(self) -> None:
         if self._session.scans[0] not in self._opened:
-            self._opened, self.path, self.keep_names = WeakSet(self._session.scans[:1]), None, False
+            self._opened = WeakSet(self._session.scans[:1])
+            self.path = None
+            self.keep_names = False
 
     def _work(self) -> set[object]:
         scans = self._session.scans
@@ -148,7 +150,10 @@ class Projects(QObject):
 
     def save(self, path: Path, then: Callable[[], object] = lambda: None) -> None:
         """Whoever calls has consent to replace the file."""
-        project, saved, opened, keep_names = self._project(), self._work(), self._opened, self.keep_names
+        project = self._project()
+        saved = self._work()
+        opened = self._opened
+        keep_names = self.keep_names
         holds = ["the names of files and folders"] if keep_names else []
         if any(isinstance(each, Run) and getattr(each.task, "keep_identity", False) for each in saved):
             holds.append("a .tvz with the patient's identity")

@@ -115,7 +115,9 @@ class View(Settings):
 
     def reset(self) -> None:
         """A measurement is no part of how the scan is looked at, and stays."""
-        self.zoom, self.wipe, self.pan = 1.0, 0.5, _centred()
+        self.zoom = 1.0
+        self.wipe = 0.5
+        self.pan = _centred()
         self.marked = self.difference_range = None
         self.apply_preset(windows.DEFAULT)
 

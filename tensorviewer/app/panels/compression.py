@@ -12,17 +12,13 @@ class CompressionPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.kind, self.target, self.bound = (
-            Choices({False: "RMSE", True: "Ratio"}),
-            NumberBox(10, name="Target"),
-            NumberBox(50, name="Largest error"),
-        )
+        self.kind = Choices({False: "RMSE", True: "Ratio"})
+        self.target = NumberBox(10, name="Target")
+        self.bound = NumberBox(50, name="Largest error")
         tie(session.setup, by_ratio=self.kind)
         self.kind.currentIndexChanged.connect(self._suggest)
-        self.bounded, self.identity = (
-            QCheckBox("No voxel off by over"),
-            QCheckBox("Keep the patient's identity"),
-        )
+        self.bounded = QCheckBox("No voxel off by over")
+        self.identity = QCheckBox("Keep the patient's identity")
         self.lossless = QCheckBox("Lossless")
         self.lossless.setToolTip("Every voxel comes back exactly")
         grid = QGridLayout(self)

@@ -139,7 +139,9 @@ class FiguresPanel(QWidget):
         if scan is None or run is None:
             texts = dict.fromkeys(_ORDERS[self._session.setup.task == DENOISE], "–")
         elif run.stop_reason == SLICE_PREVIEW:
-            texts, covered, suffix = self._of_slice(scan, run), "the slice in view", ", this slice"
+            texts = self._of_slice(scan, run)
+            covered = "the slice in view"
+            suffix = ", this slice"
         else:
             texts, covered = self._of_volume(scan, run), COVERS[run.covers]
             suffix = "" if run.covers == ALL_VOXELS else f", {run.covers}"

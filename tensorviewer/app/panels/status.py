@@ -55,7 +55,9 @@ class _Activity(QWidget):
         super().__init__()
         self._lanes = lanes
         self._lane: Lane | None = None
-        self.text, self.bar, self.cancel_button = label(style="muted"), _Meter(), QToolButton()
+        self.text = label(style="muted")
+        self.bar = _Meter()
+        self.cancel_button = QToolButton()
         self.cancel_button.setText(cancel_text)
         self.cancel_button.clicked.connect(lambda: self._lane and self._lane.cancel())
         self.setLayout(row(self.text, self.bar, self.cancel_button))
@@ -84,10 +86,8 @@ class StatusBar(QStatusBar):
         self.setContentsMargins(6, 0, 0, 0)
         self.work = _Activity([lane for lane in session.lanes if lane not in session.writing], "Cancel")
         self.export = _Activity([session.exporting], "Cancel export")
-        self.saving, self.batch = (
-            _Activity([session.saving], "Cancel saving"),
-            _Activity([session.batching], "Stop"),
-        )
+        self.saving = _Activity([session.saving], "Cancel saving")
+        self.batch = _Activity([session.batching], "Stop")
         self.spacing_button = QToolButton()
         self.spacing_button.setText("No voxel size: set it…")
         self.spacing_button.setStyleSheet(f"color: {theme.WARNING}")

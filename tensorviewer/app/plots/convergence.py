@@ -47,10 +47,8 @@ class ConvergencePlot(Plot):
     def build(self) -> None:
         session, stepper = self.session, self.models.stepper
         self.follow(session.runs_changed, session.live_changed, session.computing.changed, delay_ms=80)
-        self.measure, self.against = (
-            Choices(curves.MEASURES),
-            Choices({False: "by iteration", True: "by seconds"}),
-        )
+        self.measure = Choices(curves.MEASURES)
+        self.against = Choices({False: "by iteration", True: "by seconds"})
         self.measure.setToolTip(_MEASURES_TIP)
         tie(self.view, measure=self.measure, by_time=self.against)
         self._choice = (self.view.measure, self.view.by_time)
@@ -176,10 +174,8 @@ class ConvergencePlot(Plot):
         group.band.setBrush(self.ink.of(colour, alpha=55))
 
     def _place_reference(self, runs: list[Run]) -> None:
-        values, norm = (
-            np.concatenate([self._curve(run)[1] for run in runs]),
-            max(run.input_hs_norm for run in runs),
-        )
+        values = np.concatenate([self._curve(run)[1] for run in runs])
+        norm = max(run.input_hs_norm for run in runs)
         lowest, height = float(values.min()), float(np.ptp(values))
         is_far = height > 1e-6 * norm and norm - values.max() > _FAR * height
         top = lowest + 1.15 * height if is_far else max(norm, lowest + 1e-6 * (norm or 1.0))

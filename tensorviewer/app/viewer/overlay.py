@@ -43,10 +43,8 @@ def paint(painter: QPainter, pane: Pane, *, with_identity: bool) -> None:
 
 def _captions(painter: QPainter, pane: Pane) -> None:
     session, view, geometry = pane.session, pane.view, pane.plane_geometry
-    reference, shown = (
-        session.title_of(session.reference),
-        session.title_of(session.shown) if session.shown else "Reconstruction",
-    )
+    reference = session.title_of(session.reference)
+    shown = session.title_of(session.shown) if session.shown else "Reconstruction"
     shown = "Denoising…" if pane.is_stand_in else shown
     if pane.role is Role.DIFFERENCE:
         title = f"Difference from {reference}" if session.reference else "Difference"

@@ -94,7 +94,9 @@ def run_batch(
     `progress` covers only what is left to do, so the time left can be told from it. It may cancel the batch;
     what is finished stays, and the summary says which rows are waiting.
     """
-    settings, records, table = settings_of(plan.batch), Records(plan.batch.out), _Table(plan, on_row)
+    settings = settings_of(plan.batch)
+    records = Records(plan.batch.out)
+    table = _Table(plan, on_row)
     with records.claim() as claim:
         summary.check(plan.batch)
         _remove_drafts(plan)

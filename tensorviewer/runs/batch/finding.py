@@ -122,7 +122,9 @@ class _Finder:
                 self._ignore(child, "a device or a pipe")
 
     def read(self, folder: Path, files: Sequence[Path] | None, progress: Progress) -> None:
-        settled, skipped, failures = set[Path](), dict[Path, Skipped](), dict[Path, str]()
+        settled = set[Path]()
+        skipped = dict[Path, Skipped]()
+        failures = dict[Path, str]()
         taken, singles = set[tuple[Path, ...]](), list[places.Opened]()
         for count, path in enumerate([folder] if files is None else files):
             if path in settled:
@@ -167,10 +169,8 @@ class _Finder:
 
     def _add_joined(self, folder: Path, singles: Sequence[places.Opened]) -> None:
         """Files of one volume each, such as a NIfTI for each phase. Those on one grid become one scan."""
-        listing, left = (
-            Listing(folder, [each.listing.entries[0] for each in singles], []),
-            set(range(len(singles))),
-        )
+        listing = Listing(folder, [each.listing.entries[0] for each in singles], [])
+        left = set(range(len(singles)))
         for group in sorted(filter(None, map(listing.joinable, range(len(singles)))), key=len):
             if left.issuperset(group):
                 left -= set(group)

@@ -202,7 +202,9 @@ class Work:
         target.parent.mkdir(parents=True, exist_ok=True)
         check = partial(saving.check_export, volume, target, batch.writing, batch.content)
         check()
-        result, figures, notes = volume, {}, list(volume.notes)
+        result = volume
+        figures = {}
+        notes = list(volume.notes)
         if batch.task is not None:
             context = Context(progress=portion(progress, 0.2, 0.8), reads_voxels=False)
             (run,) = run_in_turn([batch.task], volume, context)

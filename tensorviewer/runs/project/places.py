@@ -53,7 +53,9 @@ class Place:
 
     @classmethod
     def of(cls, path: Path, project: Path, *, keep_names: bool) -> "Place":
-        path, folder, salt = path.resolve(), project.resolve().parent, secrets.token_hex(8)
+        path = path.resolve()
+        folder = project.resolve().parent
+        salt = secrets.token_hex(8)
         names, own = path.parts[1:], folder.parts[1:]
         shared = max(at for at in range(min(len(names), len(own)) + 1) if names[:at] == own[:at])
         marks = [_mark(name, salt) for name in names]

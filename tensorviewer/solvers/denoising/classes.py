@@ -52,10 +52,8 @@ class Classes:
 
         parts = colour.covariances(lattice.shape).astype(np.float32)
         values, vectors = kernels.eigenpairs(parts.sum(axis=0) + _WHITE_SHARE * np.eye(lattice.size))
-        whiten, restore = (
-            (vectors / np.sqrt(values)).astype(np.float32),
-            (vectors * np.sqrt(values)).astype(np.float32),
-        )
+        whiten = (vectors / np.sqrt(values)).astype(np.float32)
+        restore = (vectors * np.sqrt(values)).astype(np.float32)
         smooth = (whiten.T @ _smooth_covariance(lattice.shape) @ whiten).astype(np.float32)
         mean_cost = parts.sum() / lattice.size
 

@@ -30,7 +30,9 @@ class Denoiser:
     ) -> None:
         """Learn the classes from a stack of `boxes` out of a volume of `shape`."""
         noisy = noise.scale.applied(boxes)
-        self.noise, self._shape, self._plan = noise, shape, planner(shape, noisy)
+        self.noise = noise
+        self._shape = shape
+        self._plan = planner(shape, noisy)
         first, *others = self._plan.lattices
         self._pilot = Pilot(first, noise.colour)
 

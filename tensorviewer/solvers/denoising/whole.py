@@ -64,7 +64,9 @@ def denoise(
                 found.noise, found.boxes, source.shape, plans.thorough, Pace(parallel=True, stop=stop)
             )
         result = (storage.on_disk if source.is_lazy else np.empty)(source.original.shape, source.dtype)
-        target, tiles, squares = source.arranged(result), _tiles(source.shape), 0.0
+        target = source.arranged(result)
+        tiles = _tiles(source.shape)
+        squares = 0.0
         finish = _on_dask if source.is_lazy else _in_memory
         finished = finish(source, tiles, denoiser, strength, portion(report, 0.02, 1), stop)
         for tile, (voxels, tile_squares) in zip(tiles, finished, strict=True):

@@ -80,7 +80,9 @@ class Arranged(Source):
         self, name: object, stored: Stored, layout: Layout, calibration: Sequence[float] = ()
     ) -> None:
         super().__init__(name, tuple(stored.shape[at] for at in layout.order), stored.dtype)
-        self.stored, self.layout, self._calibration = stored, layout, tuple(calibration)
+        self.stored = stored
+        self.layout = layout
+        self._calibration = tuple(calibration)
         if not np.isfinite(self._calibration).all():
             raise VolumeError(f"The scaling of the values in {name} is not finite.")
         if chunks := getattr(stored, "chunks", None):

@@ -71,7 +71,9 @@ class Block:
         packing: Packing = Packing.NONE,
         strict: bool = False,
     ) -> None:
-        self.shape, self.dtype, self.packing = tuple(shape), dtype, packing
+        self.shape = tuple(shape)
+        self.dtype = dtype
+        self.packing = packing
         self._name, self._start, self._skip, self._strict = path, start, skip, strict
         limits.require_slices(self.shape, path)
         claimed, size = skip + math.prod(shape) * dtype.itemsize, path.stat().st_size

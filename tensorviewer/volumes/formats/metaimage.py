@@ -157,7 +157,9 @@ def describe(path: Path) -> list[Entry]:
 
 def _outline(header: _Header, source: Source, spacing: Array, origin: Array, notes: list[str]) -> Volume:
     unit = sizes.millimetres(header.get("DistanceUnits").strip("?") or "mm", notes)
-    count, spacing, origin = len(spacing), spacing[:3] * unit, origin[:3] * unit
+    count = len(spacing)
+    spacing = spacing[:3] * unit
+    origin = origin[:3] * unit
     if not header.get("TransformMatrix"):
         return sizes.axial(source, header.path, [*spacing, None][2::-1], notes, [*origin, 0][2::-1])
     directions = header.numbers("TransformMatrix", np.eye(count))[:3, :3]
@@ -173,7 +175,9 @@ def _text(values: Iterable[Any]) -> str:
 
 
 def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
-    count, axis, is_packed = len(volume.shape), volume.fourth_axis, blocks.is_worth_packing(volume)
+    count = len(volume.shape)
+    axis = volume.fourth_axis
+    is_packed = blocks.is_worth_packing(volume)
     steps, origin = np.eye(count), np.zeros(count)
     steps[:3, :3], origin[:3] = volume.affine[:3, 2::-1].T, volume.affine[:3, 3]
     if axis and axis.step:

@@ -103,7 +103,9 @@ def _world(image: Any, shape: tuple[int, ...]) -> tuple[Array, int, list[str]]:
             0,
             ["Analyze gives no orientation: it is assumed, and left and right may be swapped."],
         )
-    sform, sform_code, qform_code = header.get_sform(), int(header["sform_code"]), int(header["qform_code"])
+    sform = header.get_sform()
+    sform_code = int(header["sform_code"])
+    qform_code = int(header["qform_code"])
     if not sform_code and not qform_code:
         # We leave what we had assumed in the unused sform.
         is_ours = _our_words(header) and np.allclose(
@@ -193,7 +195,9 @@ def _set_geometry(header: Any, volume: Volume) -> Volume:
         # No code is needed for what a reader assumes anyway. nibabel assumes a left-handed grid.
         backwards = _FLIP_WORLD @ handedness.reversed_affine(volume) @ _REVERSE_AXES
         if np.allclose(backwards, header.get_base_affine(), atol=1e-3 * lengths.min()):
-            volume, world, code = handedness.backwards(volume), backwards, 0
+            volume = handedness.backwards(volume)
+            world = backwards
+            code = 0
         else:
             code = 0 if np.allclose(world, _FLIP_WORLD * [*lengths, 1], atol=1e-3 * lengths.min()) else 2
     header.set_sform(world, code)

@@ -52,7 +52,9 @@ class _Header:
         magic, end = next((line for line in lines if line[0]), ("", 0))
         if not re.fullmatch(r"NRRD00(0[1-5]|\.01)", magic):
             raise VolumeError(f"{path} does not begin as NRRD does, with NRRD0001 to NRRD0005.")
-        fields, pairs, later_lines = dict[str, str](), {}, []
+        fields = dict[str, str]()
+        pairs = {}
+        later_lines = []
         for line, end in lines:  # noqa: B007 - the last is kept
             if not line and not is_detached:
                 break

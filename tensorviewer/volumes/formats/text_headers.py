@@ -100,7 +100,10 @@ class _Pile:
     """Blocks that each hold an equal run of the planes."""
 
     def __init__(self, blocks: list[Block], shape: Sequence[int], plane_axes: int) -> None:
-        self._blocks, self.shape, self.dtype, self._axes = blocks, tuple(shape), blocks[0].dtype, plane_axes
+        self._blocks = blocks
+        self.shape = tuple(shape)
+        self.dtype = blocks[0].dtype
+        self._axes = plane_axes
 
     def __getitem__(self, spans: tuple[slice, ...]) -> Any:
         outer = self.shape[: -self._axes]

@@ -98,7 +98,9 @@ def _read(stack: Stack, path: Path, damage: list[str], outline: Volume, options:
         data = data[: len(good)]
         damage = damage + [str(each).rstrip(".") for each in failures]
         outline = entry_of(Stack([[frames[at] for at in good]]), path, damage).outline
-    data, notes, missing = data.reshape(outline.shape), outline.notes, None
+    data = data.reshape(outline.shape)
+    notes = outline.notes
+    missing = None
     if padded := sum(each for each in outcomes if isinstance(each, int)):
         notes += (
             f"Padding outside the scan circle ({padded / data.size:.1%} of the voxels) was filled "

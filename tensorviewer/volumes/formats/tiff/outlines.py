@@ -110,7 +110,9 @@ class _Unsqueezed:
     """With the axes of length 1 that tifffile drops."""
 
     def __init__(self, stored: axes.Stored, shape: list[int]) -> None:
-        self._stored, self.shape, self.dtype = stored, tuple(shape), stored.dtype
+        self._stored = stored
+        self.shape = tuple(shape)
+        self.dtype = stored.dtype
 
     def __getitem__(self, spans: tuple[slice, ...]) -> Any:
         long = (span for span, length in zip(spans, self.shape, strict=True) if length > 1)

@@ -41,7 +41,9 @@ class _Pages:
 
     def __init__(self, pages: Sequence[Any], shape: Sequence[int]) -> None:
         first = pages[0].keyframe
-        self.shape, self.dtype, self._page_shape = tuple(shape), first.dtype, first.shape
+        self.shape = tuple(shape)
+        self.dtype = first.dtype
+        self._page_shape = first.shape
         paths = [Path(page.parent.filehandle.path) for page in pages]
         self.files = {path: PinnedFile(path) for path in paths}
         self._places = [(path, page.offset) for path, page in zip(paths, pages, strict=True)]

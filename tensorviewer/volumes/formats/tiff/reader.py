@@ -98,7 +98,9 @@ def find(path: Path, progress: Progress) -> Listing:
 
 
 def _in_folder(folder: Path, progress: Progress) -> Listing:
-    files, found, damaged = _files_in(folder), list[Volume](), []
+    files = _files_in(folder)
+    found = list[Volume]()
+    damaged = []
     runs, must_choose = names.runs_of(files), False
     seen = set[Path]()  # the files of an OME set each describe the whole
     for done, run in enumerate(runs):
