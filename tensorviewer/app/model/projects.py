@@ -21,21 +21,14 @@ from tensorviewer.app.model.view import View
 from tensorviewer.runs.project import files
 from tensorviewer.runs.run import Run
 
+# fmt: off
 _OF_VIEW = (
-    *(
-        "plane",
-        "three_planes",
-        "difference_row",
-        "comparison",
-        "tool",
-        "smooth",
-        "show_samples",
-        "show_outlines",
-    ),
-    *("cursor", "time", "window", "difference_range", "zoom", "wipe", "slab", "colour_map", "marked"),
-    *("selected", "structure", "table", "plot", "measure", "by_time"),
-    *("factor_mode", "first_vector", "core_modes", "component"),
+    "plane", "three_planes", "difference_row", "comparison", "tool", "smooth", "show_samples",
+    "show_outlines", "cursor", "time", "window", "difference_range", "zoom", "wipe", "slab", "colour_map",
+    "marked", "selected", "structure", "table", "plot", "measure", "by_time",
+    "factor_mode", "first_vector", "core_modes", "component",
 )
+# fmt: on
 
 
 def _plain(model: Settings, names: Any) -> dict[str, Any]:
