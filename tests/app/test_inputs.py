@@ -8,6 +8,7 @@ from PyQt6.QtCore import QByteArray, QSettings, Qt, QThread
 from PyQt6.QtWidgets import QSplitter, QWidget
 
 from tensorviewer.app.inputs import NumberBox, WholeBox
+from tensorviewer.app.model import background
 from tensorviewer.volumes import saving
 from tests.support.person import Key, Modifier
 
@@ -131,3 +132,38 @@ def test_cropping_and_going_back_keep_the_window_the_slice_and_the_runs(person):
     assert menu.actions()[1].text() == "Cropped: 20 × 38 × 40, 1 run"
     person.click(menu, menu.actionGeometry(menu.actions()[1]).center())
     assert person.session.shown is run
+
+
+def test_a_crop_keeps_typed_targets_and_the_way_back_shows_the_run_that_was_left(person, tmp_path, voxels):
+    first = person.run()
+    person.run()
+    table = person.window.table
+    person.click(table.viewport(), table.visualItemRect(table.topLevelItem(0)).center())
+    targets = (person.sidebar.rank.target, person.sidebar.compression.target)
+    for task, box in zip(("Approximate", "Compress"), targets, strict=True):
+        person.task(task)
+        person.type_into(box, 17)
+    person.tool("Crop")
+    person.type_into(person.dialog.ranges[1][0], 11)
+    person.click(person.dialog.main_button)
+    person.wait()
+    assert [box.value() for box in targets] == [17, 17]
+    person.press("z", Modifier.ControlModifier)
+    assert person.session.shown is first
+    np.save(tmp_path / "other.npy", voxels)
+    person.drop(tmp_path / "other.npy", wait=False)
+    person.answer("Discard")
+    assert 17 not in [box.value() for box in targets]
+
+
+def test_an_empty_pane_says_that_the_preview_is_coming(newcomer, tmp_path, voxels, monkeypatch):
+    gate, spectrum = threading.Event(), background.Spectrum
+    monkeypatch.setattr(background, "Spectrum", lambda *a, **k: gate.wait(20) and spectrum(*a, **k))
+    np.save(tmp_path / "scan.npy", voxels)
+    newcomer.drop(tmp_path / "scan.npy", wait=False)
+    newcomer.until(lambda: newcomer.session.scan)
+    newcomer.look()
+    message = newcomer.panes[1].message
+    gate.set()
+    newcomer.wait()
+    assert (message, newcomer.panes[1].message) == ("Preparing the live preview…", "")

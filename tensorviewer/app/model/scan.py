@@ -37,6 +37,7 @@ class Scan:
     run: Run | None = None  # of the parent, if it is that run's voxels
 
     rank: tuple[int, ...] | None = None  # as it was set when another scan was turned to
+    shown_number: int | None = None  # of the run that was in view then
     runs: dict[int, Run] = field(default_factory=dict)  # by number
     qualities: dict[Run, Quality | None] = field(default_factory=dict)  # None where measuring failed
     true_errors: dict[Run | None, float] = field(default_factory=dict)  # None is the scan itself

@@ -6,7 +6,7 @@ from PyQt6.QtCore import QObject, pyqtSignal
 
 from tensorviewer.app.model.jobs import Job, Lane
 from tensorviewer.app.model.scan import Scan
-from tensorviewer.app.model.settings import Setup
+from tensorviewer.app.model.settings import DENOISE, Setup
 from tensorviewer.runs.labels import Labels
 from tensorviewer.runs.quality import Quality
 from tensorviewer.runs.run import Run
@@ -24,6 +24,7 @@ def sensible_rank(volume: Volume) -> tuple[int, ...]:
 
 
 class Session(QObject):
+    opened = pyqtSignal()  # another scan, which was not made from the same one
     scan_changed = pyqtSignal()
     rank_changed = pyqtSignal()
     spectrum_changed = pyqtSignal()
@@ -79,6 +80,12 @@ class Session(QObject):
         return self.tasks_job is not None and self.computing.job is self.tasks_job
 
     @property
+    def awaits_preview(self) -> bool:
+        scan = self.scan
+        is_coming = scan and scan.wants_preview and not (scan.spectrum or scan.spectrum_problem)
+        return bool(is_coming and self.setup.task != DENOISE)
+
+    @property
     def quality(self) -> Quality | None:
         return self.scan.qualities.get(self.shown) if self.scan and self.shown else None
 
@@ -110,10 +117,12 @@ class Session(QObject):
     def set_scan(self, scan: Scan, family: list[Scan] | None = None) -> None:
         """A scan that was made from the same one as the open scan loses none of its runs."""
         before = self.scan
-        if before and before.lineage[0] is scan.lineage[0]:
+        is_related = before is not None and before.lineage[0] is scan.lineage[0]
+        if before and is_related:
             before.rank = self.rank
             if self.live is not None:
                 self.add_run(replace(self.live, stop_reason="cancelled"))
+            before.shown_number = self.number_of(self.shown_row)
             needed = {each for one in self.scans if one.runs or one.drawings for each in one.lineage}.union(
                 scan.lineage
             )
@@ -125,9 +134,12 @@ class Session(QObject):
         inherited = scan.parent.rank if scan.parent and scan.run else None
         self.scan, self.rank = scan, scan.rank or inherited or sensible_rank(scan.volume)
         self.live = self.reference = self.shown = self.preview = None
+        if not is_related:
+            self.opened.emit()
         for signal in (self.scan_changed, self.rank_changed, self.spectrum_changed, self.runs_changed):
             signal.emit()
-        self.shown = next(reversed(scan.runs.values()), self.shown)  # back from a crop, the last run
+        last_run = next(reversed(scan.runs.values()), None)
+        self.shown = scan.runs.get(scan.shown_number or 0) or self.shown or last_run
         self.shown_changed.emit()
         self.activity_changed.emit()
 

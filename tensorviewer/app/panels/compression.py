@@ -38,7 +38,7 @@ class CompressionPanel(QWidget):
             bound=self.bound,
             keep_identity=self.identity,
         )
-        session.scan_changed.connect(self._suggest)
+        session.opened.connect(self._suggest)
         session.setup.changed.connect(self._enable)
         self._enable()
 

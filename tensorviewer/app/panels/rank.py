@@ -53,6 +53,7 @@ class RankPanel(QWidget):
                 row(label("Rank", "heading"), None, self.linked), grid, self.outcome, self.problem, target_row
             )
         )
+        session.opened.connect(self._suggest_target)
         session.scan_changed.connect(self._on_scan)
         on_any(self, self._refresh, session.rank_changed, session.spectrum_changed, session.activity_changed)
 
@@ -77,7 +78,6 @@ class RankPanel(QWidget):
                 widget.setAccessibleName(f"Rank of the {name.text().lower()}")
         self.linked.setChecked(False)
         self.target_kind.setItemText(0, f"RMSE, {self._session.units}".strip(", "))
-        self._suggest_target()
 
     def _suggest_target(self) -> None:
         if scan := self._session.scan:

@@ -157,7 +157,11 @@ class Pane(QWidget):
             return self.images.factoring.hint
         if session.previewing.job is not None:
             return "Denoising…" if session.shown else f"{session.previewing.job.label}…"
-        return "Reading…" if session.shown else "Press Run to see a reconstruction"
+        if session.shown:
+            return "Reading…"
+        return (
+            "Preparing the live preview…" if session.awaits_preview else "Press Run to see a reconstruction"
+        )
 
     def paint_images(self, painter: QPainter) -> None:
         self._update_layers()

@@ -57,6 +57,7 @@ class Viewer(QWidget):
             view.changed,
             view.arranged,
             session.runs_changed,
+            session.spectrum_changed,
             images.arrived,
             session.previewing.changed,
         )
