@@ -102,6 +102,7 @@ def test_a_given_deviation_is_used(result):
         ([[1, 2], [3]], {}, "array of numbers"),
         (np.where(TRUTH > 500, np.nan, NOISY), {}, "NaN"),
         (np.array([[1, np.inf]]), {}, "infinite"),
+        (np.ma.masked_greater(NOISY, 500), {}, "no mask"),
         (NOISY, {"strength": -1}, "strength"),
         (NOISY, {"strength": "much"}, "strength"),
         (NOISY, {"deviation": np.nan}, "deviation"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.progress import Progress
-from tensorviewer.solvers.checks import is_lazy
+from tensorviewer.solvers.checks import is_lazy, without_mask
 from tensorviewer.solvers.denoising.cells import SIDE
 from tensorviewer.solvers.errors import SolverError
 from tensorviewer.solvers.kernels import Array
@@ -19,6 +19,8 @@ Box = tuple[slice, ...]
 class Source:
     def __init__(self, tensor: Any, scheduler: str | None) -> None:
         self.is_lazy = is_lazy(tensor)
+        if without_mask(tensor)[1] is not None:
+            raise SolverError("The denoiser takes no mask. Fill the masked array first, as with filled().")
         try:
             self.original = tensor if self.is_lazy else np.asarray(tensor)
         except ValueError as error:
