@@ -14,10 +14,11 @@ import numpy as np
 from tensorviewer.arrays import Array
 from tensorviewer.codec import bases
 from tensorviewer.codec.bases import DIRECTED, EDGE, ENTRIES, OVERLAP
+from tensorviewer.products import rows_times
 
 SUBSTEPS = 64  # everything is rebuilt in whole multiples of step / SUBSTEPS
 MEAN_SUBSTEPS = 96  # the step of a plane's first entry
-SMALL_PRODUCT = 1 << 18  # multiplications
+
 _CHUNK = 1 << 16  # entries handled at a time, to stay in the cache
 
 
@@ -89,20 +90,6 @@ class Cores:
     joined: Array  # for each of the grid's pairs, 1 if one factor spans the slices of both
 
 
-def times(rows: Array, matrix: Array) -> Array:
-    """Along the last axis, in products so small that BLAS starts no threads, which would fight with ours."""
-    flat, height = rows.reshape(-1, rows.shape[-1]), max(1, SMALL_PRODUCT // matrix.size)
-    product = np.empty((len(flat), matrix.shape[1]), matrix.dtype)
-    whole = len(flat) - len(flat) % height
-    np.matmul(
-        flat[:whole].reshape(-1, height, len(matrix)),
-        matrix,
-        product[:whole].reshape(-1, height, matrix.shape[1]),
-    )
-    np.matmul(flat[whole:], matrix, product[whole:])
-    return product.reshape(*rows.shape[:-1], -1)
-
-
 def _blend(images: Array, face: Array) -> None:
     count, rows, columns = images.shape
     if rows > EDGE:
@@ -170,7 +157,7 @@ def synthesise(cores: Cores) -> Iterator[tuple[int, slice, Array]]:
     entries[..., 0] = means
     for direction in np.unique(cores.directions[cores.directions > 0]).tolist():
         chosen = (np.flatnonzero(cores.directions == direction), ..., DIRECTED)
-        block = times(entries[chosen].astype(np.float64), bases.undirecting(direction))
+        block = rows_times(entries[chosen].astype(np.float64), bases.undirecting(direction))
         entries[chosen] = np.rint(block, out=block)
     voxels, extents = np.empty(grid.padded, np.int32), grid.extents()
     along_time, along_slices = map(bases.run_factors, grid.edges[:2])

@@ -8,15 +8,14 @@ from tensorviewer.arrays import Array
 from tensorviewer.codec import bases
 from tensorviewer.codec.bases import DIRECTED, RUNS
 from tensorviewer.codec.bricks import (
-    SMALL_PRODUCT,
     Cores,
     Grid,
     along,
     along_pairs,
     along_runs,
     analyse_planes,
-    times,
 )
+from tensorviewer.products import SMALL_PRODUCT, rows_times
 
 _COST_SCALE = 2.7
 _RUN_PRICE = 6.0  # in the units of `cost`: what a choice must save to pay for its own bits
@@ -123,7 +122,7 @@ def _choose_directions(entries: Array, is_whole: Array) -> Array:
     best = cost(cosines) - _DIRECTION_PRICE
     for direction in np.unique(shortlist).tolist():
         tried = np.flatnonzero((shortlist == direction).any(axis=1))
-        block = times(cosines[tried], bases.directing(direction))
+        block = rows_times(cosines[tried], bases.directing(direction))
         costs = cost(block)
         better = costs < best[tried]
         best[tried[better]] = costs[better]

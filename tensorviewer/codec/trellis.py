@@ -13,7 +13,8 @@ import numpy as np
 
 from tensorviewer.arrays import Array
 from tensorviewer.codec.bases import DIAGONAL, DIAGONALS, EDGE, ENTRIES, ROW_OF
-from tensorviewer.codec.bricks import MEAN_SUBSTEPS, SUBSTEPS, Cores, times
+from tensorviewer.codec.bricks import MEAN_SUBSTEPS, SUBSTEPS, Cores
+from tensorviewer.products import rows_times
 
 NEXT_STATE = np.array([[0, 2], [2, 0], [1, 3], [3, 1]], np.uint8)  # by state and parity; 2 and 3 are odd
 
@@ -71,7 +72,7 @@ def _furthest(magnitudes: Array) -> Array:
     gains = np.square(magnitudes)
     gains = np.clip(gains, _WORTH_A_LEVEL, 50, out=gains)
     gains -= _WORTH_A_LEVEL + _ZERO_PRICE
-    return times(gains, _UP_TO).argmax(axis=1)
+    return rows_times(gains, _UP_TO).argmax(axis=1)
 
 
 def _activities(magnitudes: Array, counts: list[int]) -> Iterator[Array]:

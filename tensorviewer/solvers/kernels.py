@@ -20,7 +20,6 @@ _Outcome = TypeVar("_Outcome")
 
 SLAB_ENTRIES = 1 << 22
 CACHE_ENTRIES = 1 << 18
-_SINGLE_THREAD_PRODUCTS = 1 << 18
 _SLOW_DECOMPOSITION = 1200  # rows, from which one takes a third of a second
 _DOT_LENGTH = 1024  # short enough that a float32 sum keeps seven digits
 
@@ -77,26 +76,6 @@ def contract_all(array: Array, matrices: dict[int, Array]) -> Array:
     for mode in sorted(matrices, key=lambda k: matrices[k].shape[1] / matrices[k].shape[0]):
         array = contract(array, mode, matrices[mode])
     return array
-
-
-def matmul_alone(left: Array, right: Array) -> Array:
-    """A product in tiles so small that OpenBLAS does each on the calling thread.
-
-    A larger one would queue for the thread pool, which a running solver hardly ever lets go of.
-    """
-    columns = min(right.shape[1], 64)
-    rows = max(1, min(len(left), _SINGLE_THREAD_PRODUCTS // (columns * len(right))))
-    tall = np.zeros((-(-len(left) // rows) * rows, len(right)), left.dtype)
-    tall[: len(left)] = left
-    product = np.empty((len(tall), right.shape[1]), left.dtype)
-    for at in range(0, right.shape[1], columns):
-        part = np.ascontiguousarray(right[:, at : at + columns])
-        np.matmul(
-            tall.reshape(-1, rows, len(right)),
-            part,
-            out=product[:, at : at + columns].reshape(-1, rows, part.shape[1]),
-        )
-    return product[: len(left)]
 
 
 def cross_gram(array: Array, other: Array, mode: int, dtype: DTypeLike, progress: Progress = silent) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tensorviewer.products import matmul_alone
 from tensorviewer.solvers import kernels
 from tensorviewer.solvers.kernels import Array
 
@@ -113,8 +114,8 @@ class TuckerModel(Model):
                 axes = list(range(core.ndim))
                 weights = np.ones(1, self.dtype) if mode in alone else rows[mode][0]
                 core = np.einsum(core, axes, weights, [mode], axes[:mode] + axes[mode + 1 :])
-        image = core.copy() if shown[0] in alone else kernels.matmul_alone(rows[shown[0]], core)
-        image = image if shown[1] in alone else kernels.matmul_alone(image, matrices[shown[1]])
+        image = core.copy() if shown[0] in alone else matmul_alone(rows[shown[0]], core)
+        image = image if shown[1] in alone else matmul_alone(image, matrices[shown[1]])
         return image.reshape([len(chosen) for chosen in rows])
 
 

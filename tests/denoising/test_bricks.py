@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tensorviewer.solvers.denoising import products
+from tensorviewer.products import rows_times
+from tensorviewer.solvers.denoising.bases import in_two_steps
 from tensorviewer.solvers.denoising.bricks import Bricks, Lattice
 from tensorviewer.solvers.denoising.watching import Pace
 
@@ -43,5 +44,5 @@ def test_bricks_lie_where_they_say_and_blend_back_into_the_box(shape, layout):
 def test_grouped_products_are_plain_products(count):
     rng = np.random.default_rng(0)
     across, in_plane, columns = rng.random((3, 3)), rng.random((64, 64)), rng.random((192, count))
-    assert np.allclose(products.in_two_steps(across, in_plane, columns), np.kron(across, in_plane) @ columns)
-    assert np.allclose(products.rows_times(columns[:64].T, in_plane), columns[:64].T @ in_plane)
+    assert np.allclose(in_two_steps(across, in_plane, columns), np.kron(across, in_plane) @ columns)
+    assert np.allclose(rows_times(columns[:64].T, in_plane), columns[:64].T @ in_plane)

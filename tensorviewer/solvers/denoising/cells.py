@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tensorviewer.solvers.denoising.products import cosines, in_two_steps, times_columns
+from tensorviewer.products import times_columns
+from tensorviewer.solvers.denoising.bases import cosines, in_two_steps
 from tensorviewer.solvers.kernels import Array
 
 SIDE = 8

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tensorviewer.products import rows_times
 from tensorviewer.solvers import kernels
+from tensorviewer.solvers.denoising.bases import cosines
 from tensorviewer.solvers.denoising.bricks import Bricks, Lattice
 from tensorviewer.solvers.denoising.colour import Colour
 from tensorviewer.solvers.denoising.levels import Levels
-from tensorviewer.solvers.denoising.products import cosines, rows_times
 from tensorviewer.solvers.denoising.sorting import Sorter, evening
 from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array

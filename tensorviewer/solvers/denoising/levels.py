@@ -9,10 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from tensorviewer.products import times_columns
 from tensorviewer.solvers.denoising import spectra
+from tensorviewer.solvers.denoising.bases import cosines
 from tensorviewer.solvers.denoising.cells import COARSE, SIDE, Cells, radii, unevenness
 from tensorviewer.solvers.denoising.colour import Colour
-from tensorviewer.solvers.denoising.products import cosines, times_columns
 from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from tensorviewer.products import times_columns
+from tensorviewer.solvers.denoising.bases import cosines, in_two_steps
 from tensorviewer.solvers.denoising.bricks import Bricks, Lattice
 from tensorviewer.solvers.denoising.colour import Colour
 from tensorviewer.solvers.denoising.levels import Levels
-from tensorviewer.solvers.denoising.products import cosines, in_two_steps, times_columns
 from tensorviewer.solvers.denoising.watching import Pace
 from tensorviewer.solvers.kernels import Array
 

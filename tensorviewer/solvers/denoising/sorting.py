@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tensorviewer.products import rows_times, times_columns
 from tensorviewer.solvers import kernels
-from tensorviewer.solvers.denoising.products import rows_times, times_columns
 from tensorviewer.solvers.kernels import Array
 
 _CLASSES = 64

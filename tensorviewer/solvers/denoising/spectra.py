@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from tensorviewer.solvers.denoising.products import cosines
+from tensorviewer.solvers.denoising.bases import cosines
 from tensorviewer.solvers.kernels import Array
 
 DIRECTIONS = 4
