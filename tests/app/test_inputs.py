@@ -8,7 +8,7 @@ from PyQt6.QtCore import QByteArray, QSettings, Qt, QThread
 from PyQt6.QtWidgets import QSplitter, QWidget
 
 from tensorviewer.app.inputs import NumberBox, WholeBox
-from tensorviewer.app.model import background
+from tensorviewer.solvers import Spectrum
 from tensorviewer.volumes import saving
 from tests.support.person import Key, Modifier
 
@@ -157,8 +157,8 @@ def test_a_crop_keeps_typed_targets_and_the_way_back_shows_the_run_that_was_left
 
 
 def test_an_empty_pane_says_that_the_preview_is_coming(newcomer, tmp_path, voxels, monkeypatch):
-    gate, spectrum = threading.Event(), background.Spectrum
-    monkeypatch.setattr(background, "Spectrum", lambda *a, **k: gate.wait(20) and spectrum(*a, **k))
+    gate, prepare = threading.Event(), Spectrum.__init__
+    monkeypatch.setattr(Spectrum, "__init__", lambda *a, **k: gate.wait(20) and prepare(*a, **k))
     np.save(tmp_path / "scan.npy", voxels)
     newcomer.drop(tmp_path / "scan.npy", wait=False)
     newcomer.until(lambda: newcomer.session.scan)
