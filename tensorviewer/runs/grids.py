@@ -38,9 +38,12 @@ def require_same_grid(original: Volume, other: Volume, *, over_time: bool = Fals
 
 def _turned(original: Volume, other: Volume) -> Volume:
     """With its axes in the original's order and directions, if they differ in only that."""
-    if original.geometry_assumed or other.geometry_assumed or not other.is_even:
+    if other.geometry_assumed and other.stored_backwards and not original.stored_backwards:
+        turn = np.diag([-1.0, 1, 1])  # only a guessed orientation had reversed it
+    elif original.geometry_assumed or other.geometry_assumed or not other.is_even:
         return other
-    turn = np.rint(np.linalg.solve(other.affine[:3, :3], original.affine[:3, :3]))
+    else:
+        turn = np.rint(np.linalg.solve(other.affine[:3, :3], original.affine[:3, :3]))
     if np.array_equal(turn, np.eye(3)) or not np.array_equal(turn.T @ turn, np.eye(3)):
         return other
     lead, is_reversed = len(other.shape) - 3, turn.sum(axis=1) < 0

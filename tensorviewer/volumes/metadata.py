@@ -28,6 +28,7 @@ def to_json(volume: Volume, *, keep_identity: bool = False) -> dict[str, Any]:
         "identity": dict(volume.identity) if keep_identity else {},
         **({"fourth_axis": asdict(volume.fourth_axis)} if volume.fourth_axis else {}),
         **({"space": volume.space} if volume.space else {}),
+        **({"stored_backwards": True} if volume.stored_backwards else {}),
     }
 
 
@@ -60,6 +61,7 @@ def from_json(fields: dict[str, Any], data: Voxels, path: Path) -> Volume:
         slice_positions=positions,
         fourth_axis=axis,
         space=str(fields.get("space", "")),
+        stored_backwards=bool(fields.get("stored_backwards")),
     )
 
 

@@ -96,11 +96,10 @@ class Volume:
     # True where the file has no value, so that `data` holds a stand-in. A numpy or Dask array.
     missing: Voxels | None = field(default=None, repr=False)
     series: Series | None = field(default=None, repr=False)
-    joined_paths: tuple[Path, ...] = field(
-        default=(), repr=False
-    )  # the files of its parts, if it has several
+    joined_paths: tuple[Path, ...] = field(default=(), repr=False)  # its files, if it has several
     space: str = ""  # of the positions, if not the scanner's: "aligned", "talairach", "mni" or "template"
     missing_estimated: bool = False  # `data` holds a reconstruction's values where the file had none
+    stored_backwards: bool = False  # its left-handed source holds the slices in the other order
 
     def __post_init__(self) -> None:
         if len(self.shape) not in (3, 4) or 0 in self.shape:

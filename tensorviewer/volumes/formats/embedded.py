@@ -10,7 +10,7 @@ from tensorviewer.volumes.errors import VolumeError
 from tensorviewer.volumes.volume import Volume
 
 KEY = "tensorviewer"
-_PLACE = ("affine", "positions", "description", "identity")
+_PLACE = ("affine", "positions", "stored_backwards", "description", "identity")
 
 
 def to_text(volume: Volume) -> str:

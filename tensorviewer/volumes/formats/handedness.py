@@ -12,6 +12,11 @@ from tensorviewer.volumes.entry import Entry, ReadOptions
 from tensorviewer.volumes.source import Source, Through
 from tensorviewer.volumes.volume import Volume
 
+_REVERSED = (
+    "The file is left-handed, so its last slice comes first here. A bare array that goes with it, such as "
+    "a .npy mask, must have that order too."
+)
+
 
 class _Backwards(Through):
     def _read(self, spans: tuple[slice, ...]) -> Any:
@@ -41,12 +46,23 @@ def backwards(volume: Volume) -> Volume:
     return replace(volume, data=data, affine=affine, slice_positions=None, missing=None, _source=None)
 
 
+def as_stored(volume: Volume) -> Volume:
+    """For a writer: in its source's order, so that it matches the source's labels index for index."""
+    return backwards(volume) if volume.stored_backwards else volume
+
+
 def ascending(entry: Entry) -> Entry:
     stored = entry.outline
     if stored.affine[:3, 0] @ geometry.normal(stored.affine) > 0:
         return entry
     assert isinstance(stored.data, Source)
-    outline = replace(stored, data=_Backwards(stored.data), affine=reversed_affine(stored))
+    outline = replace(
+        stored,
+        data=_Backwards(stored.data),
+        affine=reversed_affine(stored),
+        notes=(*stored.notes, _REVERSED) if stored.shape[-3] > 1 else stored.notes,
+        stored_backwards=True,
+    )
     return Entry(outline, partial(_read, entry.read))
 
 

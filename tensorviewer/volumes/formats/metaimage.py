@@ -175,6 +175,7 @@ def _text(values: Iterable[Any]) -> str:
 
 
 def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
+    volume = handedness.as_stored(volume)
     count = len(volume.shape)
     axis = volume.fourth_axis
     is_packed = blocks.is_worth_packing(volume)

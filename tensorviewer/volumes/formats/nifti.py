@@ -188,6 +188,7 @@ def _set_fourth_axis(header: Any, axis: FourthAxis | None) -> None:
 
 def _set_geometry(header: Any, volume: Volume) -> Volume:
     """Gives the volume with its slices in the order of the file."""
+    volume = volume if volume.geometry_assumed else handedness.as_stored(volume)
     world = _FLIP_WORLD @ volume.affine @ _REVERSE_AXES
     lengths = header["pixdim"][1:4] = np.linalg.norm(world[:3, :3], axis=0)
     code = next((code for code, name in _SPACES.items() if name == volume.space), 1)

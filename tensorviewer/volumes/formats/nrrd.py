@@ -233,6 +233,7 @@ def _fourth_axis(header: _Header, source: Source, at: int, count: int) -> Fourth
 
 
 def write(volume: Volume, path: Path, options: WriteOptions, progress: Progress) -> None:
+    volume = handedness.as_stored(volume)
     extra, is_packed = len(volume.shape) - 3, blocks.is_worth_packing(volume)
     fields = {
         "type": "double" if float_type(volume.data.dtype) == np.float64 else "float",
