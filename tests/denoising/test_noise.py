@@ -167,3 +167,12 @@ def test_low_dose_noise_is_seeded_and_like_that_of_ct():
     air = low_dose.with_noise(water - 1000, 50)
     assert air.min() == -1024
     assert air.std() < 30
+
+
+def test_a_crop_without_flat_tissue_gets_a_warning():
+    rng, shape = np.random.default_rng(0), (16, 64, 64)
+    vessels = ndimage.gaussian_filter(5000.0 * (rng.random(shape) < 0.01), 0.6)
+    vessels[:, :, 24:36] = 0
+    lung = vessels - 850 + rng.normal(0, 20, shape)
+    assert survey.BUSY_NOTE in surveyed(lung).notes
+    assert survey.BUSY_NOTE not in surveyed(lung, deviation=20).notes

@@ -23,6 +23,7 @@ _CLIPPED_SHARE = 1e-3  # of the voxels, at the lowest value
 _FEW_VOXELS = 4000
 _TRIED_VOXELS = 30_000
 _PLAIN_KURTOSIS = 5
+_GAUSSIAN_KURTOSIS, _FEW_GAUSSIAN = 3.5, 0.22  # in a whole scan, half the cells or more are below it
 
 SMALL_NOTE = "Nothing was removed: denoising needs two axes of at least 8 voxels."
 CLEAN_NOTE = "No noise was found, so nothing was removed. Give its deviation if there is some."
@@ -30,6 +31,10 @@ ZERO_NOTE = "The deviation was given as 0, so nothing was removed."
 WHITE_NOTE = "No noise could be measured, so it was taken to be white and the same everywhere."
 CONSTANT_NOTE = "Constant regions, such as padding and clipped air, were left as they are."
 GROWTH_NOTE = "The noise grows with the signal; its deviation is given for a value of {:.4g}."
+BUSY_NOTE = (
+    "There is little flat tissue to measure the noise in, so fine anatomy may have been taken for noise. "
+    "Denoise before cropping, or give the deviation."
+)
 FEW_NOTE = "With so few voxels to measure it on, the noise was taken to be white and the same everywhere."
 PERIODIC_NOTE = "A periodic pattern hides the noise, which was taken to be white and the same everywhere."
 
@@ -84,6 +89,8 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     law = growth.fitted(means[plain], variances[plain]) if lowest >= 0 else None
     own = rough.unit * math.sqrt(meter.typical(measured, clear, law.gains(means) if law else 1.0))
     notes += [GROWTH_NOTE.format(law.typical)] if law else []
+    is_busy = np.mean(measured.kurtosis[measured.usable] < _GAUSSIAN_KURTOSIS) < _FEW_GAUSSIAN
+    notes += [BUSY_NOTE] if is_busy and not (law or deviation) else []
     noise = Noise(found, deviation or own, Scale(rough.offset, own), floor, meter, law)
     return Survey(noise, boxes, tuple(notes))
 
