@@ -28,6 +28,8 @@ _TIGHT = 1 / 512  # of the range of values; and for whole numbers, any bound und
 _TIGHT_WHOLE = 4
 _STEP_OVER_RMSE = 3.5  # roughly, on CT
 _RMSE_SLOPE, _SIZE_SLOPE = 0.6, -1.0  # of their logarithms against that of the step
+_EMPTY_SLAB_BYTES = 60
+_LEAST_SHARE = 0.02  # of a file, that the first guess leaves to the levels
 _UNEVEN = 0.08  # slabs whose errors differ by this much cost next to nothing over even ones
 
 
@@ -126,6 +128,10 @@ class _Encoder:
     def size(self, attempt: _Attempt) -> int:
         return sum(map(len, self.frame(attempt))) + sum(slab.length for slab in attempt)
 
+    def _overhead(self) -> int:
+        """About the size of a file without any levels."""
+        return self.size([_Spooled(0, _EMPTY_SLAB_BYTES, 0, 0.0, 0.0)] * len(self._layout.boxes()))
+
     def lossless(self) -> _Attempt:
         return self._code(Setting())
 
@@ -138,13 +144,14 @@ class _Encoder:
         if goal.ratio:
             target = BYTES_PER_VOXEL * math.prod(self._shape) / goal.ratio
             measure, forecast, slope, step = self.size, sample.nbytes, _SIZE_SLOPE, (reach or 1) / 60
+            aim = max(target - self._overhead(), _LEAST_SHARE * target)
         else:
             over_rmse = _BOUND_OVER_RMSE if bound_alone and not is_tight else _LEAST_BOUND_OVER_RMSE
-            target = min(goal.rmse or math.inf, bound / over_rmse)
+            target = aim = min(goal.rmse or math.inf, bound / over_rmse)
             measure, forecast, slope, step = self.rmse, sample.rmse, _RMSE_SLOPE, _STEP_OVER_RMSE * target
         if step < 1 / LARGEST:
             raise CodecError(f"Errors under {1 / LARGEST:g} are too small to compress with loss.")
-        step, slope = sample.find_step(forecast, target, min(step, LARGEST), slope)
+        step, slope = sample.find_step(forecast, aim, min(step, LARGEST), slope)
         is_whole = sample.values.whole
         del sample, forecast  # to make room
         if bound_alone and is_tight:

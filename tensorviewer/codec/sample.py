@@ -22,7 +22,6 @@ _ENTRIES = (1 << 20, 1 << 22)  # at least and at most, of a sample that aims at 
 _STALE = 2.0  # factors that were chosen for a step this much finer or coarser are chosen again
 _COARSEST = 100  # times the range of values
 _BITS_A_LEVEL = 4.2
-_HEADER_BYTES = 1000
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, modulo 1
 
 
@@ -78,11 +77,12 @@ class Sample:
         return step * math.sqrt(np.square(errors, out=errors).sum() / self._voxels)
 
     def nbytes(self, step: float) -> float:
+        """Of the levels alone."""
         levels = self._levels(step)
         levels[:, 0, 0, 0] = 4  # the bricks' means are coded as differences
         used = np.abs(levels[levels != 0])
         bits_a_voxel = float(np.sum(_BITS_A_LEVEL + np.log2(used) / 2)) / self._voxels
-        return _HEADER_BYTES + bits_a_voxel * math.prod(self._layout.shape) / 8
+        return bits_a_voxel * math.prod(self._layout.shape) / 8
 
 
 def _cores(entries: Array, extents: Array, layout: Layout) -> Cores:

@@ -68,6 +68,14 @@ def test_a_target_ratio(part, bound):
     assert np.abs(result.decode().data - part.data).max() <= (bound or np.inf)
 
 
+@pytest.mark.parametrize(("shape", "ratio"), [((40, 64, 1), 6), ((1, 64, 64), 9), ((3, 5, 30, 30), 40)])
+def test_a_ratio_that_leaves_under_a_kilobyte(shape, ratio):
+    data = np.random.default_rng(0).normal(0, 200, shape).astype(np.float32)
+    result = archive.compress(volumes.Volume(data), ratio=ratio)
+    assert ratio <= result.ratio <= 1.05 * ratio
+    assert result.rmse < 1.01 * data.std()
+
+
 def test_it_beats_jpeg_2000_and_shows_no_brick_edges(part):
     images = (part.data + 1024).astype(np.uint16)
     coded = [
