@@ -138,3 +138,16 @@ def test_damage_only_ever_gives_a_volume_or_our_own_error(tmp_path_factory, synt
         return
     assert np.isfinite(volume.data).all()
     assert np.isfinite(volume.affine).all()
+
+
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_a_damaged_file_is_not_blamed_on_the_series_of_another_folder(tmp_path, is_alone):
+    write(tmp_path / "b", make(series="1.2.3.5"))
+    file = write(tmp_path / "a", make()) / "004.dcm"
+    if is_alone:
+        (tmp_path / "c").mkdir()
+        file = file.rename(tmp_path / "c" / file.name)
+    file.write_bytes(file.read_bytes()[:-50])
+    outlines = [entry.outline for entry in volumes.inspect(tmp_path).entries]
+    blamed = {each.shape[0]: any("004.dcm" in note for note in each.notes) for each in outlines}
+    assert blamed == {4: True, 5: is_alone}

@@ -52,11 +52,12 @@ def find(path: Path, progress: Progress) -> Listing:
         frames = [frame for frame in frames if frame not in captures]
 
     ordered = sorted(stacks.stacks_of(frames), key=_largest_first)
-    damage = [f"{Path(each.path).name} ({each.reason})" for each in skipped if each.damaged]
+    damaged = [each for each in skipped if each.damaged]
+    in_use = {frame.image.file.folder for frame in frames}
     siblings = Counter(_family(stack) for stack in ordered if stack.depth > 1)
     entries = []
     for stack in ordered:
-        entry = voxels.entry_of(stack, path, damage)
+        entry = voxels.entry_of(stack, path, _damage_of(stack, damaged, in_use))
         if stack.depth > 1 and (count := siblings[_family(stack)]) > 1:
             note = (
                 f"One of {count} volumes in its series{_which(stack)}. If they are one time series, it "
@@ -71,6 +72,14 @@ def find(path: Path, progress: Progress) -> Listing:
     else:
         candidates = [at for at, stack in enumerate(ordered) if stack.depth > 1] or list(range(len(ordered)))
     return Listing(path, entries, skipped + copies, candidates[0] if len(candidates) == 1 else None)
+
+
+def _damage_of(stack: stacks.Stack, damaged: list[Skipped], in_use: set[Path]) -> list[str]:
+    """A damaged file may be of any series in its folder; in a folder without one, of any at all."""
+    foreign = in_use - {frame.image.file.folder for frame in stack.frames} if damaged else set()
+    return [
+        f"{path.name} ({each.reason})" for each in damaged if (path := Path(each.path)).parent not in foreign
+    ]
 
 
 def _largest_first(stack: stacks.Stack) -> tuple[object, ...]:
