@@ -115,3 +115,11 @@ def test_gzip_is_streamed_if_it_is_large_or_has_several_members(
     listing = volumes.inspect(tmp_path / "a.nii.gz")
     assert (listing.entries[0].outline.data.stored.at_once() is not None) == is_quick
     np.testing.assert_array_equal(listing.load().data, data)
+
+
+def test_a_packed_file_says_that_it_cannot_stay_on_disk(tmp_path):
+    volumes.save(volumes.Volume(np.ones((3, 4, 5), np.float32)), path := tmp_path / "a.nii.gz")
+    for lazy in (True, None):
+        assert any("cannot stay on disk" in note for note in volumes.load(path, lazy=lazy).notes) == bool(
+            lazy
+        )

@@ -25,6 +25,10 @@ from tensorviewer.volumes.volume import Volume
 
 _PIECE = 1 << 20
 _AT_ONCE_BYTES = 512 << 20  # about a second in which nothing can cancel
+_NOT_ON_DISK = (
+    "A compressed file cannot stay on disk, so it is read into memory, and no scheduler works on it. "
+    "Convert it to .nii or .zarr for that."
+)
 
 
 class Packing(Enum):
@@ -179,7 +183,8 @@ def read(outline: Volume, options: ReadOptions) -> Volume:
         if (voxels := block.at_once()) is None:
             voxels = unpacked if in_storage_order else unpacked.whole()
         source.stored = voxels
-        return read_volume(replace(outline, data=source), replace(options, lazy=False))
+        notes = (*outline.notes, _NOT_ON_DISK) if options.lazy else outline.notes
+        return read_volume(replace(outline, data=source, notes=notes), replace(options, lazy=False))
 
 
 def is_worth_packing(volume: Volume) -> bool:
