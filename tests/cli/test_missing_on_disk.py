@@ -47,3 +47,8 @@ def test_a_clean_file_needs_neither_marks_nor_a_note(run, data):
     _, found, said = run("approximate clean.npy --rank 2 --max-iterations 1 --json --lazy")
     assert found["covers"] == "all"
     assert "NaN" not in said
+
+
+def test_a_psnr_from_a_few_slices_is_called_a_lower_bound(run, data):
+    assert "PSNR at least" in run("approximate clean.npy --rank 2 --lazy")[1]
+    assert "PSNR at least" not in run("approximate clean.npy --rank 2")[1]

@@ -46,11 +46,12 @@ def _tell_step(so_far: Run) -> None:
 def _show(result: Run, volume: Volume) -> None:
     lowest, highest = quality.value_range(volume)
     psnr = quality.psnr(result.rmse, highest - lowest)
+    at_least = "at least " * volume.is_lazy  # its range is that of a few slices
     effort = f"{result.iterations} iteration(s) and {result.seconds:.2f} s"
     show(f"{result.name}: {result.stop_reason} after {effort}")
     show(
         f"RMSE {result.rmse:.6g} {volume.units}".rstrip()
-        + f"{result.where}, PSNR {psnr:.1f} dB, relative error {result.relative_error:.3%}"
+        + f"{result.where}, PSNR {at_least}{psnr:.1f} dB, relative error {result.relative_error:.3%}"
     )
     show(f"HS norm {result.hs_norm:.8g} of {result.input_hs_norm:.8g}")
     show(f"Size {size_text(result.nbytes)}, {ratio_text(result.ratio)} against 16-bit voxels")
