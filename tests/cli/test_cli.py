@@ -2,13 +2,14 @@ import csv
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PyQt6.QtGui import QImage
 
 from tensorviewer import volumes
-from tests.support.series import pixels
+from tests.support.series import make, pixels, write
 from tests.support.tensors import rmse
 
 
@@ -165,3 +166,15 @@ def test_info_says_that_a_scan_beside_dicom_can_be_opened(run):
     run("convert scan scan/labels.nii")
     reasons = sorted(each["reason"] for each in run("info scan --json")[1]["skipped"])
     assert reasons == ["not DICOM", "not DICOM; open it by its own path"]
+
+
+def test_lossless_says_what_became_of_the_padding(run):
+    pytest.importorskip("constriction")
+    images = make()
+    for each in images:
+        each.add_new("PixelPaddingValue", "US", 0)
+        each.PixelData = bytes(18) + each.PixelData[18:]
+        each.RescaleIntercept = -3000
+    write(Path("padded"), images)
+    for at, flags in enumerate(("--max-error 0", "--max-error 0 --keep-padding", "--rmse 5")):
+        assert ("lossless but for" in run(f"compress padded {at}.tvz {flags}")[2]) == (at == 0)

@@ -53,8 +53,15 @@ class Compress(Task):
             input_hs_norm=input_hs_norm,
             max_error=result.max_error,
             seconds=result.seconds,
-            notes=masks.fill_notes(volume, "the file holds"),
+            notes=(*masks.fill_notes(volume, "the file holds"), *self._padding_notes(volume)),
         )
+
+    def _padding_notes(self, volume: Volume) -> tuple[str, ...]:
+        if self.max_error == 0 and any(
+            "padding outside the scan circle" in note.lower() for note in volume.notes
+        ):
+            return ("It is lossless but for the padding, which became air. Keep that with --keep-padding.",)
+        return ()
 
     def derivation_of(self, run: Run, units: str) -> Derivation | None:
         if not run.max_error:
