@@ -17,7 +17,7 @@ Span = slice  # the built-in, which the method `slice` hides inside the classes
 
 
 class Model(ABC):
-    """An approximation. Index it like an array, with integers and slices."""
+    """An approximation. Index it like an array, with integers, slices and an ellipsis."""
 
     @property
     @abstractmethod
@@ -50,9 +50,10 @@ class Model(ABC):
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self.parts)
 
-    def __getitem__(self, key: int | Span | tuple[int | Span, ...]) -> Array:
+    def __getitem__(self, key: Any) -> Array:
         keys = list(key) if isinstance(key, tuple) else [key]
-        keys += [slice(None)] * (len(self.shape) - len(keys))
+        rest = keys.index(...) if ... in keys else len(keys)
+        keys[rest : rest + 1] = [slice(None)] * (len(self.shape) - len(keys) + (... in keys))
         spans = []
         for one, length in zip(keys, self.shape, strict=True):
             if not isinstance(one, slice) and not -length <= one < length:

@@ -73,3 +73,9 @@ def test_a_model_of_full_rank_is_not_the_callers_array():
     tensor = low_rank((3, 4, 5), (2, 2, 2))
     result = solvers.approximate(tensor, tensor.shape)
     assert (result.rmse, np.shares_memory(result.model.core, tensor)) == (0, False)
+
+
+def test_an_ellipsis_stands_for_the_other_axes():
+    model = solvers.approximate(np.random.default_rng(0).random((4, 5, 6)), 2).model
+    for key in (..., (..., 0), (1, ..., slice(2)), (1, 2, 3, ...)):
+        np.testing.assert_allclose(model[key], model.to_array()[key])
