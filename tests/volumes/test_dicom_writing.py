@@ -189,3 +189,11 @@ def test_a_foreign_slice_under_one_of_our_names_is_never_deleted(tmp_path, numbe
     write(tmp_path / "out", make()[:1], name=f"slice_{number:06d}.dcm")
     with pytest.raises(volumes.VolumeError, match="holds other files"):
         volumes.save(volume, tmp_path / "out", overwrite=True)
+
+
+def test_any_name_of_a_method_becomes_a_code_string(tmp_path):
+    volume = volumes.Volume(np.ones((2, 4, 4), np.float32))
+    volumes.save(
+        volume.derive(volume.data, volumes.Derivation("my method, in lower case", 2, "")), tmp_path / "a"
+    )
+    assert pydicom.dcmread(next((tmp_path / "a").iterdir())).LossyImageCompressionMethod == "MY METHOD_ IN LO"

@@ -1,6 +1,7 @@
 """The header of each image of a derived series."""
 
 import datetime
+import re
 from typing import Any
 
 from pydicom import Dataset, uid
@@ -145,6 +146,8 @@ def _series_values(volume: Volume, first: Dataset) -> dict[str, Any]:
         values |= {
             "LossyImageCompression": "01",
             "LossyImageCompressionRatio": [f"{step.ratio:.6g}" for step in lossy],
-            "LossyImageCompressionMethod": [step.method for step in lossy],
+            "LossyImageCompressionMethod": [
+                re.sub("[^A-Z0-9 ]", "_", step.method.upper())[:16] for step in lossy
+            ],
         }
     return values
