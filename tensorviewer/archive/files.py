@@ -16,6 +16,7 @@ from tensorviewer.volumes import Volume, VolumeError, saving, staging
 from tensorviewer.volumes.formats import table, tvz
 from tensorviewer.volumes.formats.tvz.sources import InMemory, OnDisk, Stored
 from tensorviewer.volumes.loading import PathLike
+from tensorviewer.volumes.volume import require_volume
 
 _COPIED_BYTES = 64 << 20  # at a time
 
@@ -85,6 +86,7 @@ def compress(
     `max_error=0` is lossless. A volume on disk is coded by Dask, on local threads or at `scheduler`, and
     goes to `path` without being held in memory.
     """
+    require_volume(volume)
     table.writer_of(Path("any.tvz"))[0].require("Writing")
     encode = partial(
         tvz.encode,

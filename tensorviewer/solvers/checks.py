@@ -55,11 +55,16 @@ def require_mask_support(method: Method) -> None:
         raise SolverError(f"{method.name} needs every voxel, so it cannot take a mask. Use {able}.")
 
 
+def not_numbers(dtype: np.dtype[Any]) -> SolverError:
+    advice = " Of a Volume, pass its data." if dtype.kind == "O" else ""
+    return SolverError(f"The data must be real numbers, not {dtype}.{advice}")
+
+
 def as_tensor(array: Any, progress: Progress, scheduler: str | None = None) -> Tensor:
     if not is_lazy(array):
         array = np.asarray(array, order="C")
     if array.dtype.kind not in "biuf":
-        raise SolverError(f"The data must be real numbers, not {array.dtype}.")
+        raise not_numbers(array.dtype)
     if array.ndim < 2 or not array.size > 0:
         raise SolverError(f"The data needs two or more axes, none of them empty; its shape is {array.shape}.")
     if not is_lazy(array):

@@ -15,7 +15,7 @@ from tensorviewer.volumes.formats.format import Content, Format, Geometry, Write
 from tensorviewer.volumes.loading import PathLike, inspect
 from tensorviewer.volumes.resampling import resampled
 from tensorviewer.volumes.straightening import is_straight, straightened
-from tensorviewer.volumes.volume import Volume
+from tensorviewer.volumes.volume import Volume, require_volume
 
 Origin = Volume | Path | None
 """What an output was made from, and must not replace: the volume, or else the path that is being opened."""
@@ -112,6 +112,7 @@ def save(
     slices onto a grid with right angles. `syntax` is DICOM's: "uncompressed", "jpeg-ls" or "jpeg-2000".
     What the export loses is told by an `ExportWarning`.
     """
+    require_volume(volume)
     options = WriteOptions(overwrite=overwrite, resample=resample, straighten=straighten, syntax=syntax)
     export(volume, Path(path), options, progress)
     for sentence in export_warnings(volume, Path(path), options):

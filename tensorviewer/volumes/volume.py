@@ -221,6 +221,11 @@ class Volume:
         )
 
 
+def require_volume(given: object) -> None:
+    if not isinstance(given, Volume):
+        raise VolumeError(f"This needs a Volume, not {type(given).__name__}. Make one with Volume(array).")
+
+
 def _is_lazy(voxels: Voxels) -> bool:
     return hasattr(voxels, "__dask_graph__")
 

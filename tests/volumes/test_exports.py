@@ -2,9 +2,10 @@
 
 import gzip
 
+import numpy as np
 import pytest
 
-from tensorviewer import volumes
+from tensorviewer import archive, solvers, volumes
 from tensorviewer.volumes import saving
 from tensorviewer.volumes.formats import table
 from tests.support import series
@@ -42,3 +43,13 @@ def test_a_straightened_series_has_no_tilt_left_to_correct(tmp_path):
     headers = series.headers(tmp_path / "out")
     assert {(each.GantryDetectorTilt, each.KVP, each.RescaleSlope) for each in headers} == {(0, 120, 1)}
     assert len({tuple(each.ImagePositionPatient[:2]) for each in headers}) == 1
+
+
+def test_an_array_and_a_volume_are_not_taken_for_each_other(tmp_path):
+    array = np.ones((9, 9, 9))
+    for store in (volumes.save, archive.compress):
+        with pytest.raises(volumes.VolumeError, match="needs a Volume, not ndarray"):
+            store(array, tmp_path / "a.tvz")
+    for solve in (solvers.approximate, solvers.denoise):
+        with pytest.raises(solvers.SolverError, match="pass its data"):
+            solve(volumes.Volume(array), 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tensorviewer.progress import Progress
-from tensorviewer.solvers.checks import is_lazy, without_mask
+from tensorviewer.solvers.checks import is_lazy, not_numbers, without_mask
 from tensorviewer.solvers.denoising.cells import SIDE
 from tensorviewer.solvers.errors import SolverError
 from tensorviewer.solvers.kernels import Array
@@ -27,7 +27,7 @@ class Source:
             raise SolverError(f"The data must be an array of numbers: {error}") from error
         shape, dtype = self.original.shape, self.original.dtype
         if dtype.kind not in "biuf":
-            raise SolverError(f"The data must be real numbers, not {dtype}.")
+            raise not_numbers(dtype)
         if not 2 <= len(shape) <= 4 or not self.original.size > 0:
             raise SolverError(f"Denoising needs 2, 3 or 4 axes, none of them empty; the shape is {shape}.")
         self.scheduler = scheduler
