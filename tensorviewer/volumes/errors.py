@@ -45,7 +45,7 @@ def reading(name: object) -> Iterator[None]:
         raise VolumeError(f"Cannot read {name}: {cause_of(error)}.") from error
 
 
-INSTALL_LARGE = "Install the extra 'large' with: pip install \".[large]\" in the tensorviewer folder."
+INSTALL_LARGE = "Install tensorviewer again with its extra 'large'; in a clone: pip install \".[large]\"."
 
 
 def import_large(module: str, needed_for: str) -> ModuleType:

@@ -178,3 +178,8 @@ def test_lossless_says_what_became_of_the_padding(run):
     write(Path("padded"), images)
     for at, flags in enumerate(("--max-error 0", "--max-error 0 --keep-padding", "--rmse 5")):
         assert ("lossless but for" in run(f"compress padded {at}.tvz {flags}")[2]) == (at == 0)
+
+
+def test_compress_without_a_goal_names_the_flags(run):
+    status, _, complaint = run("compress scan a.tvz")
+    assert (status, "--rmse, --ratio or --max-error" in complaint) == (1, True)

@@ -78,7 +78,7 @@ def test_a_met_target_is_refined_in_the_wider_core_unless_more_is_asked_for():
     tensor = low_rank((100, 110, 120), (5, 5, 5), noise=0.1)
     quick = solvers.approximate(tensor, rmse=0.2)
     assert (quick.stop_reason, quick.iterations > 0) == ("converged", True)
-    assert "within a wider HOSVD" in quick.notes[0]
+    assert "after meeting the target" in quick.notes[0]
     assert quick.rmse == pytest.approx(rmse(quick.model.to_array(), tensor))
     size = {"stored_numbers": quick.model.stored_numbers}
     for asked in ({"rmse": 0.2, "start": "hosvd"}, {"rmse": 0.2, "tolerance": 1e-5}, size):

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from tensorviewer.archive import files as archive_files
 from tensorviewer.cli import batches, files, flags
 from tensorviewer.cli.output import progress_line, show, show_json, tell_notes
+from tensorviewer.errors import TensorViewerError
 from tensorviewer.runs import parsing, reports
 from tensorviewer.runs.run import Context
 from tensorviewer.runs.tasks.compress import Compress
@@ -35,6 +36,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.rmse is arguments.ratio is arguments.max_error is None:
+        raise TensorViewerError("Give --rmse, --ratio or --max-error; --max-error 0 is lossless.")
     task = Compress(
         rmse=arguments.rmse,
         ratio=arguments.ratio,

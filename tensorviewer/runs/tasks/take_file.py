@@ -81,7 +81,7 @@ class TakeFile(Task):
                 volume.units and other.units not in ("", volume.units)
             ),
             "Where it lacks voxels, the value that fills them is judged.": masks.has_missing(other),
-            "It is not one file of its own, so its size counts as 16-bit voxels.": nbytes is None,
+            "It is no single file, so its size is counted as 16-bit voxels.": nbytes is None,
         }
         return Run(
             task=self,

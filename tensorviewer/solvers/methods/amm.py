@@ -12,7 +12,7 @@ from tensorviewer.solvers.state import Problem, State
 
 _MANY = 1 << 20  # entries, which it is worth a note not to read
 _LITTLE = 0.01  # of the squared error
-_CONFINED = "The target was met by refining within a wider HOSVD. The start 'hosvd' refines on all the data."
+_CONFINED = "It stopped soon after meeting the target. The start 'hosvd' may reach a slightly lower error."
 
 
 def amm(problem: Problem) -> Iterator[State]:
