@@ -42,8 +42,9 @@ def check_export(volume: Volume, path: Path, options: WriteOptions, content: Con
         chosen.needs_resampling(straightened(volume) if options.straighten else volume)
         and not options.resample
     ):
+        cause = ", perhaps since a damaged slice was left out" * volume.may_lack_slices
         raise UnevenSlicesError(
-            f"{chosen.name} holds only even slice steps, and these are uneven. Resample them with "
+            f"{chosen.name} holds only even slice steps, and these are uneven{cause}. Resample them with "
             "--resample, or export as DICOM."
         )
     _check_target(path, volume, options.overwrite, chosen, writer.is_export)

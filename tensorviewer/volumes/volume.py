@@ -23,6 +23,7 @@ from tensorviewer.volumes.series import Series
 _SLAB_VOXELS = 1 << 22
 _AT_MOST = ", at most "
 DENOISED = "DENOISED"  # the method of a derivation
+DAMAGE_NOTE = "Damaged and left out, so slices may be missing"
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
 
 
@@ -156,6 +157,10 @@ class Volume:
     @property
     def is_even(self) -> bool:
         return geometry.is_even(self.positions)
+
+    @property
+    def may_lack_slices(self) -> bool:
+        return any(note.startswith(DAMAGE_NOTE) for note in self.notes)
 
     @property
     def is_lazy(self) -> bool:

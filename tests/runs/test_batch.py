@@ -151,6 +151,7 @@ def test_a_damaged_slice_has_a_row_and_its_volume_a_note(source, go):
     volume, damaged = go()
     assert (volume.shape[0], damaged.source, damaged.status) == (4, "p/002.dcm", "failed")
     assert "002.dcm" in volume.notes[0]
+    assert "a damaged slice was left out" in go(ending=".nii")[0].reason
 
 
 def test_neither_a_screen_capture_nor_an_index_adds_a_volume(source, go):

@@ -17,7 +17,7 @@ from tensorviewer.volumes.formats.dicom import pixels
 from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.formats.dicom.outline import outline_of
 from tensorviewer.volumes.formats.dicom.stacks import Stack
-from tensorviewer.volumes.volume import Volume
+from tensorviewer.volumes.volume import DAMAGE_NOTE, Volume
 
 _NAMED_IN_A_NOTE = 5
 
@@ -68,7 +68,7 @@ def _damage_notes(damage: list[str]) -> tuple[str, ...]:
     if not damage:
         return ()
     more = f"; and {len(damage) - _NAMED_IN_A_NOTE} more" if len(damage) > _NAMED_IN_A_NOTE else ""
-    return (f"Damaged and left out, so slices may be missing: {'; '.join(damage[:_NAMED_IN_A_NOTE])}{more}.",)
+    return (f"{DAMAGE_NOTE}: {'; '.join(damage[:_NAMED_IN_A_NOTE])}{more}.",)
 
 
 def entry_of(stack: Stack, path: Path, damage: list[str]) -> Entry:
