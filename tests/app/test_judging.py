@@ -172,3 +172,13 @@ def test_large_figures_with_long_units_are_not_cut_off(newcomer, tmp_path, voxel
     for name in figures.values:
         for text in (figures.tiles[name].caption, figures.tiles[name].value):
             assert text.fontMetrics().horizontalAdvance(text.text()) <= text.width(), text.text()
+
+
+def test_psnr_on_disk_has_the_peak_of_the_whole_volume(newcomer, tmp_path, voxels):
+    voxels[1, 5, 5] = 30_000  # in none of the slices that are read on opening
+    np.save(tmp_path / "hot.npy", voxels)
+    newcomer.menu("Leave volumes on disk")
+    newcomer.drop(tmp_path / "hot.npy")
+    newcomer.set_rank(3, 3, 3)
+    expected = 20 * np.log10(np.ptp(voxels) / newcomer.run().rmse)
+    assert newcomer.window.figures.values["PSNR"].text() == f"{expected:.1f} dB"

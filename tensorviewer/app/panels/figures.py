@@ -114,12 +114,15 @@ class FiguresPanel(QWidget):
             "RMSE": self._amount(run.rmse),
             "Removed": self._amount(run.rmse),
             "Noise": self._amount(run.noise),
-            "PSNR": f"{psnr(run.rmse, scan.value_range[1] - scan.value_range[0]):.1f} dB",
             "Relative error": "–" if math.isnan(run.relative_error) else f"{run.relative_error:.2%}",
             "Size": size_text(run.nbytes),
             "Ratio": ratio_text(run.ratio),
         }
-        if quality := self._session.quality:
+        quality = self._session.quality
+        if quality or not scan.volume.is_lazy:  # on disk, the range is a guess until it is measured
+            span = quality.span if quality else scan.value_range[1] - scan.value_range[0]
+            texts["PSNR"] = f"{psnr(run.rmse, span):.1f} dB"
+        if quality:
             texts |= {
                 "In the body": self._amount(quality.body_rmse),
                 "Largest error": self._amount(quality.max_error),
