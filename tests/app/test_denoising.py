@@ -167,3 +167,24 @@ def test_the_spectrum_gives_way_to_the_preview_and_resumes(newcomer, monkeypatch
         newcomer.wait()
     newcomer.task("Approximate")
     assert newcomer.session.scan.spectrum
+
+
+def test_a_fit_of_the_body_leaves_the_air_blank_also_in_a_mip(person):
+    person.task("Approximate")
+    person.set_rank(2, 3, 3)
+    person.click(person.sidebar.methods.body_only)
+    model, images, pane = person.run().voxels.to_array(), person.window.images, person.panes[1]
+    assert model[~BODY].max() > -160  # which the window would show
+    np.testing.assert_allclose(images.shown(pane.plane), np.where(BODY, model, NOISY.min())[4], atol=0.01)
+    corner = pane.to_points([(6, 6)])[0].toPoint()
+    assert not picture(pane)[corner.y(), corner.x()].any()
+    person.move(pane, corner)
+    person.look()
+    assert person.window.status.readout.text().endswith("Outside the fitted body")
+    for key in "cx":
+        person.press(key)
+    person.wait()
+    inside = np.where(BODY, model, NOISY.min())[:, images.slab(pane.plane)]
+    np.testing.assert_allclose(images.shown(pane.plane), inside.max(axis=1), atol=0.01)
+    person.tool("Export")
+    assert "Outside the body" in person.dialog.warnings.text()

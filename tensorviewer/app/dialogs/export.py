@@ -19,6 +19,7 @@ from tensorviewer.app.model.exporting import Export
 from tensorviewer.app.model.session import Session
 from tensorviewer.app.widgets import button, label, row
 from tensorviewer.errors import TensorViewerError
+from tensorviewer.runs.masks import BODY
 from tensorviewer.runs.run import SLICE_PREVIEW
 from tensorviewer.volumes import Volume, saving
 from tensorviewer.volumes.errors import TargetExistsError, UnevenSlicesError
@@ -120,6 +121,8 @@ class ExportDialog(Dialog):
             chosen.needs_resampling(straightened(volume) if options.straighten else volume)
         )
         warnings = saving.export_warnings(volume, Path(f"export{self.format.currentData() or ''}"), options)
+        if (run := self._runs[self.subject.currentIndex()]) and run.covers == BODY:
+            warnings = [*warnings, "Outside the body, this export holds the model's arbitrary values."]
         self.warnings.setText(" ".join(warnings).replace(" with --straighten", ""))
         self.warnings.setVisible(bool(warnings))
         self.overwrite.setChecked(False)  # consent is for one target

@@ -17,6 +17,7 @@ from tensorviewer.app.model.view import View
 from tensorviewer.arrays import Array, Key
 from tensorviewer.runs import probes
 from tensorviewer.runs.labels import outline_segments
+from tensorviewer.runs.masks import BODY
 from tensorviewer.runs.run import Run
 from tensorviewer.runs.tasks.denoise import DenoisedSlices
 from tensorviewer.runs.tasks.take_file import VoxelsOnDisk
@@ -33,6 +34,16 @@ def _is_slow(run: Run | None, volume: Volume) -> bool:
     if run is None or isinstance(run.voxels, CompressedVoxels):
         return volume.is_lazy
     return isinstance(run.voxels, VoxelsOnDisk | np.memmap)
+
+
+def _blanks_air(run: Run | None) -> bool:
+    """A fit of the body puts arbitrary values around it, which would be taken for a fault."""
+    return run is not None and run.covers == BODY and run.known is not None
+
+
+def _read_body(run: Run, air: float, key: Key) -> Array:
+    assert run.known is not None
+    return np.where(np.asarray(run.known[key]), np.asarray(run.voxels[key]), air)
 
 
 def _round_up(reach: float) -> float:
@@ -70,7 +81,9 @@ class Images(QObject):
 
     def _of(self, plane: Plane, role: str, run: Run | None) -> Array | None:
         volume, slab = self._volume, self.slab(plane)
-        read = run.voxels.__getitem__ if run else volume.read
+        read: Callable[[Key], Any] = run.voxels.__getitem__ if run else volume.read
+        if run and self._session.scan and _blanks_air(run):
+            read = partial(_read_body, run, self._session.scan.value_range[0])
         if slab:
             return self._projection((plane, role), run or volume, read, slab)
         slot, stamp = (plane, role), (run or volume, self._place(plane))
@@ -132,6 +145,12 @@ class Images(QObject):
         """The reference, and what is shown if there is anything."""
         reference, shown = self.reference(plane), self.shown(plane)
         return [] if reference is None else [reference] if shown is None else [reference, shown]
+
+    def is_blanked(self, voxel: list[int]) -> bool:
+        """Whether a run in view has no value to show at this (slice, row, column)."""
+        place = (*[self._view.time][: len(self._volume.shape) - 3], *voxel)
+        runs = (self._session.shown, self._session.reference)
+        return any(run and run.known and _blanks_air(run) and not run.known[place] for run in runs)
 
     @property
     def shows_removed(self) -> bool:

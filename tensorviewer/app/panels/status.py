@@ -148,11 +148,13 @@ class StatusBar(QStatusBar):
         is_denoised = session.shown and session.shown.task.removes_noise
         names = (session.title_of(session.reference), "Denoised" if is_denoised else "Reconstruction")
         parts = [f"{name} {amount(value, session.units)}" for name, value in zip(names, values, strict=False)]
-        if len(values) == 2:
+        volume, voxel = session.scan.volume, self._view.voxel(*hover)
+        if not self._view.slab and self._images.is_blanked(voxel):
+            parts = [*([] if session.reference else parts[:1]), "Outside the fitted body"]
+        elif len(values) == 2:
             name, sign = ("Removed", -1) if self._images.shows_removed else ("Difference", 1)
             change = sign * (values[1] - values[0])
             parts.append(f"{name} {'+' * (change > 0)}{amount(change, session.units)}")
-        volume, voxel = session.scan.volume, self._view.voxel(*hover)
         places = ["Slice {}, row {}, column {}".format(*(index + 1 for index in voxel))]
         if not volume.geometry_assumed:
             point = volume.positions[voxel[0]] + volume.affine[:3, 1:3] @ voxel[1:]
