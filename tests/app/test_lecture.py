@@ -129,3 +129,17 @@ def test_a_small_core_is_numbered_in_whole_vectors(person):
     person.wait()
     for side, expected in (("left", ["1", "2"]), ("bottom", ["1", "2", "3", "4"])):
         assert tick_texts(core.item.getAxis(side)) == expected
+
+
+def test_a_components_colours_hold_still_over_time(newcomer, tmp_path):
+    uptake = np.array([1.0, 3, 5, 4])
+    np.save(tmp_path / "series.npy", uptake[:, None, None, None] * low_rank((5, 12, 9), (2, 2, 2)))
+    newcomer.drop(tmp_path / "series.npy")
+    newcomer.tab("Factors")
+    newcomer.wait()
+    images, pane, shares = newcomer.window.images, newcomer.panes[2], []
+    for _ in uptake:
+        shares.append(np.abs(images.component(pane.plane)[0]).max() / pane.levels[1])
+        newcomer.qtbot.keyClick(newcomer.window.viewer.controls.time_slider, Key.Key_Right)
+        newcomer.look()
+    np.testing.assert_allclose(shares, uptake / 5, rtol=0.05)

@@ -61,6 +61,7 @@ class Images(QObject):
         self._session, self._view, self.factoring = session, view, factoring
         self._shelf = Shelf(session, view)
         self._outlines: dict[Plane, tuple[Array, dict[int, Array]]] = {}
+        self._reaches: dict[Plane, float] = {}  # of the components that are on the shelf
         self._shelf.arrived.connect(self.arrived)
         factoring.changed.connect(self.arrived)
 
@@ -179,17 +180,20 @@ class Images(QObject):
         )
 
     def component(self, plane: Plane) -> tuple[Array, float] | None:
-        """What the component in view adds to the slice, and a range of colours for that."""
+        """What the component in view adds to the slice, and a range of colours for all time points."""
         factors, component = self.factoring.factors, self.factoring.component
         if factors is None or component is None:
             return None
-        slot, stamp = (plane, "component"), ((factors, component), self._place(plane))
+        (time, axis, index), times = self._place(plane), len(self._volume.shape) - 3
+        slot, stamp = (plane, "component"), ((factors, component), (0, axis, index))
         if not self._shelf.has(slot, stamp):
             with PAUSE:
-                self._shelf.kept[slot] = stamp, factors.part(component)[_key(self._volume, *stamp[1])]
-        image = self._shelf.kept[slot][1]
-        assert image is not None
-        return image, float(f"{np.abs(image).max():.2g}") or 1.0
+                series = factors.part(component)[(*[slice(None)] * (times + axis), index)]
+            self._shelf.kept[slot] = stamp, series
+            self._reaches[plane] = float(f"{np.abs(series).max():.2g}") or 1.0
+        kept = self._shelf.kept[slot][1]
+        assert kept is not None
+        return kept[time] if times else kept, self._reaches[plane]
 
     def slice_figures(self) -> tuple[float, list[float]] | None:
         """Of the slice in view: the RMS of the change, and the true error before and after if it is known."""
