@@ -96,11 +96,15 @@ def holding(layout: QLayout) -> QWidget:
     return widget
 
 
-def fit_columns(tree: QTreeWidget, gap: int) -> None:
-    """Tighter than Qt's own fit, which leaves room for arrows."""
+def fit_columns(tree: QTreeWidget, gap: int) -> int:
+    """Tighter than Qt's own fit, which leaves room for arrows. Returns the width of them all."""
+    total = 0
     for place in range(tree.columnCount()):
         heading = tree.fontMetrics().horizontalAdvance(tree.headerItem().text(place)) + 6
-        tree.setColumnWidth(place, max(tree.sizeHintForColumn(place), heading) + gap)
+        width = max(tree.sizeHintForColumn(place), heading) + gap
+        tree.setColumnWidth(place, width)
+        total += width
+    return total
 
 
 class Fold(QWidget):

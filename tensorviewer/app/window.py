@@ -1,5 +1,6 @@
 """The main window: it makes the models and the widgets, and puts them together."""
 
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QSettings, QSize, Qt
@@ -121,6 +122,7 @@ class MainWindow(QMainWindow):
         above = column(self.viewer, self.figures, spacing=0)
         above.setStretch(0, 1)
         below = _splitter("plots", Qt.Orientation.Horizontal, (self.tabs, 51), (self.tables, 49))
+        self.table.widened.connect(partial(self._widen_tables, below))
         work = _splitter("viewer", Qt.Orientation.Vertical, (holding(above), 62), (below, 38))
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(holding(row(self.sidebar, work, spacing=0)))
@@ -128,6 +130,13 @@ class MainWindow(QMainWindow):
         whole.setStretch(1, 1)
         self.setCentralWidget(holding(whole))
         self.setStatusBar(self.status)
+
+    def _widen_tables(self, splitter: QSplitter, needed: int) -> None:
+        """As far as the plots can spare the room without hiding a tab."""
+        plots, tables = splitter.sizes()
+        more = min(needed - tables, plots - self.tabs.tabBar().sizeHint().width())
+        if more > 0:
+            splitter.setSizes([plots - more, tables + more])
 
     @property
     def current_plot(self) -> Plot:

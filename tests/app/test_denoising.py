@@ -188,3 +188,15 @@ def test_a_fit_of_the_body_leaves_the_air_blank_also_in_a_mip(person):
     np.testing.assert_allclose(images.shown(pane.plane), inside.max(axis=1), atol=0.01)
     person.tool("Export")
     assert "Outside the body" in person.dialog.warnings.text()
+
+
+def test_the_table_takes_the_room_that_its_last_column_needs(person):
+    person.click(person.sidebar.denoise_button)
+    person.wait()
+    person.task("Approximate")
+    person.set_rank(4, 12, 12)
+    person.click(person.sidebar.methods.body_only)
+    person.run()
+    table, plots = person.window.table, person.window.tabs
+    assert (table.topLevelItemCount(), table.horizontalScrollBar().maximum()) == (2, 0)
+    assert plots.width() >= plots.tabBar().sizeHint().width()

@@ -5,7 +5,7 @@ from collections import Counter
 from statistics import fmean
 from typing import Any
 
-from PyQt6.QtCore import QSignalBlocker, Qt
+from PyQt6.QtCore import QSignalBlocker, Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QKeyEvent
 from PyQt6.QtWidgets import QAbstractItemView, QFrame, QTreeWidget, QTreeWidgetItem
 
@@ -79,11 +79,14 @@ class _Row(QTreeWidgetItem):
 
 
 class RunsTable(QTreeWidget):
+    widened = pyqtSignal(int)  # the width that its columns now need
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self._rows: dict[int, _Row] = {}
         self._groups: list[_Row] = []
+        self._needed = 0
         self.setHeaderLabels(COLUMNS)
         self.setIndentation(12)
         self.setUniformRowHeights(True)
@@ -131,7 +134,9 @@ class RunsTable(QTreeWidget):
         self._fit_columns()
 
     def _fit_columns(self) -> None:
-        fit_columns(self, 3)
+        before, self._needed = self._needed, fit_columns(self, 3)
+        if self._session.runs and self._needed > before:
+            self.widened.emit(self._needed + self.verticalScrollBar().sizeHint().width())
 
     def _show_selected(self) -> None:
         """A group shows its best run."""
