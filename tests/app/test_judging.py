@@ -182,3 +182,19 @@ def test_psnr_on_disk_has_the_peak_of_the_whole_volume(newcomer, tmp_path, voxel
     newcomer.set_rank(3, 3, 3)
     expected = 20 * np.log10(np.ptp(voxels) / newcomer.run().rmse)
     assert newcomer.window.figures.values["PSNR"].text() == f"{expected:.1f} dB"
+
+
+def test_the_focus_alone_picks_no_structure(person, tmp_path, voxels):
+    labels = np.zeros(voxels.shape, "u1")
+    labels[:3, 30:, :9] = 1
+    np.save(tmp_path / "labels.npy", labels)
+    person.menu("Load labels")
+    person.pick_file(tmp_path / "labels.npy")
+    person.wait()
+    table, before = person.table("Structures"), person.view.cursor
+    table.load_button.setFocus()
+    while not table.tree.hasFocus():
+        person.press(Key.Key_Tab)
+    assert person.view.cursor == before
+    person.press(Key.Key_Space)
+    assert labels[tuple(person.view.cursor)] == 1

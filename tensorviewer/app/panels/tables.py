@@ -31,8 +31,9 @@ class _Table(QWidget):
         self.tree.setRootIsDecorated(False)
         self.tree.setUniformRowHeights(True)
         self.tree.setFrameShape(QFrame.Shape.NoFrame)
-        self.tree.currentItemChanged.connect(self._on_item)
-        self.tree.itemClicked.connect(self._on_item)
+        # Not the current line: Qt makes the first one current when the table merely gets the focus.
+        self.tree.itemSelectionChanged.connect(self._pick_selected)
+        self.tree.itemClicked.connect(self._pick_selected)
         self.save_button = button("Save CSV…", lambda: save(name, self.rows()))
         below = row(self.hint, *buttons, self.save_button, margin=4)
         below.setStretch(0, 1)
@@ -48,8 +49,8 @@ class _Table(QWidget):
     def pick(self, key: int) -> None:
         raise NotImplementedError
 
-    def _on_item(self, item: QTreeWidgetItem | None) -> None:
-        if item is not None:
+    def _pick_selected(self) -> None:
+        for item in self.tree.selectedItems():
             self.pick(self._lines[self.tree.indexOfTopLevelItem(item)][0])
 
     def showEvent(self, _event: QShowEvent) -> None:
