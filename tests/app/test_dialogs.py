@@ -97,3 +97,19 @@ def test_a_run_is_applied_to_a_folder_row_by_row_and_resumes(person, tmp_path, m
     np.testing.assert_allclose(
         volumes.load(tmp_path / "results" / "b.nii.gz").data, expected.voxels[:], atol=1
     )
+
+
+def test_a_batch_names_its_tick_boxes_and_not_the_flags(person, tmp_path):
+    write(tmp_path / "cohort" / "a", make(pixels()))
+    for ranks in ((2, 2, 2), (3, 3, 3)):
+        person.press(Key.Key_A)  # back in the window
+        person.set_rank(*ranks)
+        person.menu("Apply to a folder")
+        dialog = person.dialog
+        assert "{},{},{}".format(*ranks) in dialog.windowTitle()
+        person.type_into(dialog.source, tmp_path / "cohort")
+        person.type_into(dialog.out, tmp_path / "results", then=Key.Key_Return)
+        person.wait()
+    told = dialog.status.text() + dialog.tree.topLevelItem(0).text(5)
+    assert "--" not in told
+    assert dialog.overwrite.text() in told

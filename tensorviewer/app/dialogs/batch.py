@@ -33,6 +33,18 @@ from tensorviewer.volumes.formats.format import Content, WriteOptions
 _COLOURS = {Status.FAILED: theme.DANGER, Status.WAITING: theme.FAINT, Status.FILTERED: theme.MUTED}
 _WIDEST_SOURCE = 300
 _LONGEST_NOTES = 140
+_TICKS = {
+    "resample": "Resample uneven slices",
+    "straighten": "Straighten tilted ones",
+    "overwrite": "Replace other results",
+}
+
+
+def _naming_ticks(text: str) -> str:
+    """The advice that the command line gives, in this dialog's words."""
+    for flag, name in _TICKS.items():
+        text = text.replace(f" --{flag}", f" “{name}”")
+    return text
 
 
 def _cells(scan: Row) -> list[str]:
@@ -43,7 +55,7 @@ def _cells(scan: Row) -> list[str]:
         str(scan.status),
         amount(figures.get("rmse", figures.get("removed")), scan.units) if figures else "",
         size_text(figures["output_bytes"]) if "output_bytes" in figures else "",
-        reports.legible(scan.reason or scan.output),
+        reports.legible(_naming_ticks(scan.reason) or scan.output),
     ]
 
 
@@ -66,9 +78,7 @@ class BatchDialog(QDialog):
         self.modalities, self.min_slices = QLineEdit(), WholeBox(1, 1, 10**6, "Least slices")
         self.modalities.setPlaceholderText("all, or such as CT, MR")
         self.min_slices.fix_width("00000")
-        self.resample = QCheckBox("Resample uneven slices")
-        self.straighten = QCheckBox("Straighten tilted ones")
-        self.overwrite = QCheckBox("Replace other results")
+        self.resample, self.straighten, self.overwrite = map(QCheckBox, _TICKS.values())
         self.tree, self.status = QTreeWidget(), label(wrap=True)
         figure = "Removed" if task.removes_noise else "RMSE"
         self.tree.setHeaderLabels(("Source", "Volume", "Status", figure, "Size", "Output, or why not"))
@@ -105,7 +115,7 @@ class BatchDialog(QDialog):
         )
 
     def _tell(self, text: str, *, is_problem: bool = False) -> None:
-        self.status.setText(text)
+        self.status.setText(_naming_ticks(text))
         self.status.setStyleSheet(f"color: {theme.DANGER if is_problem else theme.MUTED}")
 
     def _start(self) -> None:
@@ -113,7 +123,7 @@ class BatchDialog(QDialog):
         if problem := commit_typing(self) or (not (source and out) and "Name both folders."):
             self._tell(problem, is_problem=True)
             return
-        writing = {name: getattr(self, name).isChecked() for name in ("overwrite", "resample", "straighten")}
+        writing = {name: getattr(self, name).isChecked() for name in _TICKS}
         batch = Batch(
             source=parsing.path(source),
             out=parsing.path(out),
@@ -139,7 +149,7 @@ class BatchDialog(QDialog):
         for place, text in enumerate(cells):
             item.setText(place, text)
             item.setForeground(place, QColor(_COLOURS.get(scan.status, theme.TEXT)))
-            item.setToolTip(place, tooltip("\n".join([cells[0], cells[-1], *scan.notes])))
+            item.setToolTip(place, tooltip("\n".join([cells[0], cells[-1], *map(_naming_ticks, scan.notes)])))
 
     def _refresh(self) -> None:
         lane, batching = self._session.batching, self._batching
