@@ -255,3 +255,15 @@ def test_finding_where_it_went_wrong(person, voxels):
     assert person.view.cursor[0] == 3
     person.click(person.window.figures.worst_button)
     assert person.view.cursor == list(np.unravel_index(errors.argmax(), errors.shape))
+
+
+def test_the_title_of_a_saved_colour_bar_is_dark_enough_to_read(person, tmp_path):
+    person.tab("Core")
+    person.wait()
+    person.menu("Save plot as PNG")
+    person.pick_file(tmp_path / "core.png")
+    grey = np.array(Image.open(tmp_path / "core.png").convert("L"))
+    middle = grey[len(grey) // 3 : len(grey) // 2]
+    filled = np.flatnonzero((middle < 200).all(axis=0))  # the map, and then the bar
+    last = np.flatnonzero(np.diff(filled) > 30)[-1]
+    assert middle[:, filled[last] + 10 : filled[last + 1] - 10].min() < 100

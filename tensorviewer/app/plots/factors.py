@@ -165,7 +165,8 @@ class CorePlot(_OfComponents):
         self.bar.setImageItem(self.image, insert_in=self.item)
         self.bar.axis.setTextPen(self.ink.muted)
         self.bar.axis.setWidth(self.fontMetrics().horizontalAdvance("1e-10") + 12)
-        self.bar.getAxis("left").setLabel("Share of the energy", color=self.ink.muted)
+        self.bar.getAxis("left").setLabel("Share of the energy")
+        self.bar.getAxis("left").setPen(self.ink.muted)  # a title takes the colour of each new pen
         self.ring = self.item.plot(
             pen=None, symbol="o", symbolSize=11, symbolPen=theme.ACCENT, symbolBrush=None
         )
