@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+import tifffile
 from PyQt6.QtCore import QByteArray, QSettings, Qt, QThread
 from PyQt6.QtWidgets import QSplitter, QWidget
 
@@ -167,3 +168,14 @@ def test_an_empty_pane_says_that_the_preview_is_coming(newcomer, tmp_path, voxel
     gate.set()
     newcomer.wait()
     assert (message, newcomer.panes[1].message) == ("Preparing the live preview…", "")
+
+
+def test_a_file_with_a_voxel_size_and_no_orientation_is_not_asked_for_one(person, tmp_path, voxels):
+    np.save(tmp_path / "a.npy", voxels)
+    person.drop(tmp_path / "a.npy")
+    assert person.window.status.spacing_button.isVisible()
+    sizes = {"resolution": (200, 200), "metadata": {"axes": "ZYX", "spacing": 0.009, "unit": "mm"}}
+    tifffile.imwrite(tmp_path / "a.tif", voxels.astype(np.float32), imagej=True, **sizes)
+    person.drop(tmp_path / "a.tif")
+    assert person.session.scan.volume.geometry_assumed
+    assert not person.window.status.spacing_button.isVisible()

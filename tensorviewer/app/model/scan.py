@@ -74,7 +74,9 @@ class Scan:
 
     @property
     def lacks_spacing(self) -> bool:
-        return self.volume.geometry_assumed and self.request.spacing is None
+        """A TIFF may give the voxel size and no orientation. Where it is assumed, it is 1 mm."""
+        is_assumed = self.volume.geometry_assumed and np.allclose(self.volume.spacing[1:], 1)
+        return bool(is_assumed) and self.request.spacing is None
 
     @property
     def changes(self) -> list[str]:

@@ -124,7 +124,7 @@ class StatusBar(QStatusBar):
             for count, name in ((len(notes), "note" + "s" * (len(notes) > 1)), (len(skipped), "skipped"))
             if count
         ]
-        lacks_slices = any(note.startswith("Damaged") for note in notes)
+        lacks_slices = scan.volume.may_lack_slices
         self.notes_button.setText("Slices may be missing" if lacks_slices else ", ".join(parts) or "Details")
         self.notes_button.setStyleSheet(
             f"color: {theme.DANGER if lacks_slices else theme.WARNING if notes else theme.MUTED}"
