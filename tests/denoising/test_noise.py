@@ -121,7 +121,7 @@ def test_ct_with_an_offset_is_not_taken_for_counts(chest):
     noisy = low_dose.with_noise(chest, 40)
     found = surveyed(noisy + 1024)
     assert found.noise.growth is None
-    assert found.deviation == pytest.approx(rms((noisy - chest)[chest < -800]), rel=0.1)  # mostly lung
+    assert found.deviation == pytest.approx(rms((noisy - chest)[abs(chest) < 200]), rel=0.1)  # soft tissue
 
 
 def test_very_few_counts_are_still_noise():
@@ -176,3 +176,13 @@ def test_a_crop_without_flat_tissue_gets_a_warning():
     lung = vessels - 850 + rng.normal(0, 20, shape)
     assert survey.BUSY_NOTE in surveyed(lung).notes
     assert survey.BUSY_NOTE not in surveyed(lung, deviation=20).notes
+
+
+@pytest.mark.parametrize(("filled", "expected"), [(1, 12), (0.05, 5)])
+def test_the_deviation_is_that_of_the_body_in_wide_quiet_air_unless_it_is_all_edges(filled, expected):
+    rng, body = np.random.default_rng(0), np.zeros((16, 160, 160), bool)
+    body[:, 48:112, 48:112] = rng.random((16, 64, 64)) < filled
+    data = rng.normal(np.where(body, 40, -1000), np.where(body, 12, 5))
+    found = denoise(data)
+    assert found.noise == pytest.approx(expected, rel=0.1)
+    assert denoise(data, deviation=found.noise).removed == pytest.approx(found.removed)

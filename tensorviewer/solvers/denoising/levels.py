@@ -31,6 +31,8 @@ _LOUDEST = 1.5  # times the quiet neighbours' variance
 _PRIOR = 0.08  # the typical variance counts as much as this share of the neighbours
 _DIRECTION_PRIOR = 0.025  # and so does noise without streaks
 _WEAKEST_DIRECTION = 0.1
+_BACKGROUND = 0.1  # of the range of the cells' means
+_LEAST_BODY = 0.02  # of the trust
 _RIDGE = 0.02  # keeps the unmixing of directions from blowing up their scatter
 
 
@@ -85,10 +87,18 @@ class Meter:
     def variances(self, cells: Cells) -> Array:
         return self._read(cells, 1.0)[0]
 
-    def typical(self, cells: Cells, chosen: Array, gains: Array | float) -> float:
-        """The median of the trusted variances. Loud cells count more, so that air does not set it."""
+    def typical(self, cells: Cells, chosen: Array, gains: Array | float, *, in_body: bool = False) -> float:
+        """The median of the trusted variances, in which loud cells count more.
+
+        `in_body` leaves out the darkest cells, such as air, if the others can be trusted.
+        """
         own, trust = (each[chosen] for each in self._judged(self._read(cells, gains)))
-        return float(np.quantile(own, 0.5, weights=trust**2 * np.sqrt(own), method="inverted_cdf"))
+        weights = trust**2 * np.sqrt(own)
+        if in_body:
+            darkest, brightest = np.quantile(cells.means[chosen], (0.01, 0.99))
+            bright = weights * (cells.means[chosen] > darkest + _BACKGROUND * (brightest - darkest))
+            weights = bright if bright.sum() > _LEAST_BODY * weights.sum() else weights
+        return float(np.quantile(own, 0.5, weights=weights, method="inverted_cdf"))
 
     def factors(self, box: Array, constant: Array, gains: Callable[[Array], Array], pace: Pace) -> Array:
         """Those of `Levels`, for a box in units of the typical deviation, less the `gains` of its values."""

@@ -38,18 +38,19 @@ class Scale:
 @dataclass(frozen=True, eq=False)
 class Noise:
     colour: Colour
-    deviation: float  # the typical one, as found or given
-    scale: Scale  # its unit is the typical deviation as found
+    deviation: float  # the typical one in the body, as found or given
+    scale: Scale  # its unit is the typical deviation as found, background included
     floor: float  # the value at which the data is clipped, or minus infinity
     meter: Meter | None = None  # without one, the noise is the same everywhere
     growth: Growth | None = None
+    given_over_found: float = 1.0
 
     def levels(self, scaled: Array, constant: Array, box: Box, strength: float, pace: Pace) -> Levels:
         """In a box that starts at a cell, or in a stack of such."""
         factors = np.ones((*[1] * scaled.ndim, spectra.DIRECTIONS), np.float32)
         if self.meter:
             factors = self.meter.factors(scaled, constant, self._gains, pace)
-        factors *= min(strength * self.deviation / self.scale.unit, _LARGEST) ** 2
+        factors *= min(strength * self.given_over_found, _LARGEST) ** 2
         gains = None
         if self.growth:
             gains = self._gains(ndimage.uniform_filter(scaled, _LOCAL_MEAN, axes=(-3, -2, -1)))

@@ -87,11 +87,16 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     variances, means = meter.variances(measured), rough.undone(measured.means)
     plain = measured.usable & (measured.kurtosis < _PLAIN_KURTOSIS)
     law = growth.fitted(means[plain], variances[plain]) if lowest >= 0 else None
-    own = rough.unit * math.sqrt(meter.typical(measured, clear, law.gains(means) if law else 1.0))
+    gains = law.gains(means) if law else 1.0
+    unit, own = (
+        rough.unit * math.sqrt(meter.typical(measured, clear, gains, in_body=each)) for each in (False, True)
+    )
     notes += [GROWTH_NOTE.format(law.typical)] if law else []
     is_busy = np.mean(measured.kurtosis[measured.usable] < _GAUSSIAN_KURTOSIS) < _FEW_GAUSSIAN
     notes += [BUSY_NOTE] if is_busy and not (law or deviation) else []
-    noise = Noise(found, deviation or own, Scale(rough.offset, own), floor, meter, law)
+    noise = Noise(
+        found, deviation or own, Scale(rough.offset, unit), floor, meter, law, (deviation or own) / own
+    )
     return Survey(noise, boxes, tuple(notes))
 
 
