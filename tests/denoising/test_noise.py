@@ -178,11 +178,12 @@ def test_a_crop_without_flat_tissue_gets_a_warning():
     assert survey.BUSY_NOTE not in surveyed(lung, deviation=20).notes
 
 
-@pytest.mark.parametrize(("filled", "expected"), [(1, 12), (0.05, 5)])
-def test_the_deviation_is_that_of_the_body_in_wide_quiet_air_unless_it_is_all_edges(filled, expected):
+@pytest.mark.parametrize(("wires", "expected"), [(0, 12), (500, 5)])
+def test_the_deviation_is_that_of_the_body_in_wide_quiet_air_unless_it_is_all_edges(wires, expected):
     rng, body = np.random.default_rng(0), np.zeros((16, 160, 160), bool)
-    body[:, 48:112, 48:112] = rng.random((16, 64, 64)) < filled
+    body[:, 48:112, 48:112] = True
     data = rng.normal(np.where(body, 40, -1000), np.where(body, 12, 5))
+    data += wires * body * (rng.random(body.shape) < 0.05)
     found = denoise(data)
     assert found.noise == pytest.approx(expected, rel=0.1)
     assert denoise(data, deviation=found.noise).removed == pytest.approx(found.removed)
