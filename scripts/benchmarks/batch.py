@@ -37,9 +37,10 @@ def scaling() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for count in (1, FEW, MANY):
             _cohort(source := Path(folder, f"in{count}"), count)
-            line = ("approximate", source, Path(folder, f"out{count}"), "--all", "--rank", 8)
-            seconds[count], peaks[count] = _timed(*line)
-            again[count] = _timed(*line)[0]
+            outs = (Path(folder, f"out{count}-{turn}") for turn in range(3))
+            lines = [("approximate", source, out, "--all", "--rank", 8) for out in outs]
+            seconds[count], peaks[count] = np.median([_timed(*line) for line in lines], axis=0)
+            again[count] = _timed(*lines[0])[0]
             print(
                 f"{count:4} scans: {seconds[count]:.2f} s, {peaks[count] / 2**20:.0f} MiB; "
                 f"run again, {again[count]:.2f} s"
