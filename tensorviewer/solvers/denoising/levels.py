@@ -87,18 +87,20 @@ class Meter:
     def variances(self, cells: Cells) -> Array:
         return self._read(cells, 1.0)[0]
 
-    def typical(self, cells: Cells, chosen: Array, gains: Array | float, *, in_body: bool = False) -> float:
-        """The median of the trusted variances, in which loud cells count more.
+    def typical(self, cells: Cells, chosen: Array, gains: Array | float) -> tuple[float, float]:
+        """The median of the trusted variances, in which loud cells count more: everywhere, and in the body.
 
-        `in_body` leaves out the darkest cells, such as air, if the others can be trusted.
+        The body leaves out the darkest cells, such as air, if the others can be trusted.
         """
         own, trust = (each[chosen] for each in self._judged(self._read(cells, gains)))
-        weights = trust**2 * np.sqrt(own)
-        if in_body:
-            darkest, brightest = np.quantile(cells.means[chosen], (0.01, 0.99))
-            bright = weights * (cells.means[chosen] > darkest + _BACKGROUND * (brightest - darkest))
-            weights = bright if bright.sum() > _LEAST_BODY * weights.sum() else weights
-        return float(np.quantile(own, 0.5, weights=weights, method="inverted_cdf"))
+        weights, means = trust**2 * np.sqrt(own), cells.means[chosen]
+        darkest, brightest = np.quantile(means, (0.01, 0.99))
+        bright = weights * (means > darkest + _BACKGROUND * (brightest - darkest))
+
+        def median(weights: Array) -> float:
+            return float(np.quantile(own, 0.5, weights=weights, method="inverted_cdf"))
+
+        return median(weights), median(bright if bright.sum() > _LEAST_BODY * weights.sum() else weights)
 
     def factors(self, box: Array, constant: Array, gains: Callable[[Array], Array], pace: Pace) -> Array:
         """Those of `Levels`, for a box in units of the typical deviation, less the `gains` of its values."""

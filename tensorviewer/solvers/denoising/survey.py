@@ -76,7 +76,7 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     if not impostors.is_noisy(measured, scaled, constant, cell):
         return even_and_white(deviation, WHITE_NOTE) if deviation else Survey(None, boxes, (CLEAN_NOTE,))
     if math.prod(source.shape) < _FEW_VOXELS:
-        variance = Meter(colour.white(cell)).typical(measured, measured.usable, 1.0)
+        variance, _ = Meter(colour.white(cell)).typical(measured, measured.usable, 1.0)
         return even_and_white(deviation or rough.unit * math.sqrt(variance), FEW_NOTE)
     if (under := impostors.variance_under_pattern(scaled)) is not None:
         return even_and_white(deviation or rough.unit * math.sqrt(max(under, 1e-12)), PERIODIC_NOTE)
@@ -88,9 +88,7 @@ def survey(source: Source, deviation: float | None, progress: Progress) -> Surve
     plain = measured.usable & (measured.kurtosis < _PLAIN_KURTOSIS)
     law = growth.fitted(means[plain], variances[plain]) if lowest >= 0 else None
     gains = law.gains(means) if law else 1.0
-    unit, own = (
-        rough.unit * math.sqrt(meter.typical(measured, clear, gains, in_body=each)) for each in (False, True)
-    )
+    unit, own = (rough.unit * math.sqrt(each) for each in meter.typical(measured, clear, gains))
     notes += [GROWTH_NOTE.format(law.typical)] if law else []
     is_busy = np.mean(measured.kurtosis[measured.usable] < _GAUSSIAN_KURTOSIS) < _FEW_GAUSSIAN
     notes += [BUSY_NOTE] if is_busy and not (law or deviation) else []
