@@ -10,6 +10,14 @@ _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 
 _WORKERS = min(8, os.cpu_count() or 1)
+_POLL_SECONDS = 0.05
+
+
+def awaited(future: Future[_Outcome], waiting: Callable[[], object]) -> _Outcome:
+    """Its outcome. Until then `waiting` is called often, on this thread, and may give up by raising."""
+    while not wait([future], _POLL_SECONDS).done:
+        waiting()
+    return future.result()
 
 
 def in_parallel(
@@ -17,22 +25,16 @@ def in_parallel(
 ) -> Iterator[_Outcome]:
     """Like `map`. It runs only a little ahead, so results do not pile up and stopping is quick.
 
-    `waiting` is called on this thread while an outcome is not ready, and may stop the work by raising.
+    `waiting` is as in `awaited`.
     """
     ahead: deque[Future[_Outcome]] = deque()
-
-    def oldest() -> _Outcome:
-        while not wait([ahead[0]], timeout=0.05).done:
-            waiting()
-        return ahead.popleft().result()
-
     pool = ThreadPoolExecutor(_WORKERS)
     try:
         for item in items:
             ahead.append(pool.submit(work, item))
             if len(ahead) > 2 * _WORKERS:
-                yield oldest()
+                yield awaited(ahead.popleft(), waiting)
         while ahead:
-            yield oldest()
+            yield awaited(ahead.popleft(), waiting)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -6,7 +6,7 @@ enough to convert, and quick enough to multiply that cancelling feels prompt.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tensorviewer.progress import Progress, silent
+from tensorviewer.threads import awaited
 
 Array = NDArray[Any]
 _Outcome = TypeVar("_Outcome")
@@ -180,9 +181,7 @@ def patiently(decompose: Callable[[Array], _Outcome], matrix: Array, progress: P
     pool = ThreadPoolExecutor(1)
     future = pool.submit(decompose, matrix)
     pool.shutdown(wait=False)
-    while not wait([future], timeout=0.05).done:
-        progress(0.0)
-    return future.result()
+    return awaited(future, lambda: progress(0.0))
 
 
 def eigenpairs(symmetric: Array, progress: Progress = silent) -> tuple[Array, Array]:

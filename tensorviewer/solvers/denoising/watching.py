@@ -2,17 +2,15 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from tensorviewer.errors import Cancelled
 from tensorviewer.progress import Progress
-from tensorviewer.threads import in_parallel
+from tensorviewer.threads import awaited, in_parallel
 
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
-
-_POLL_SECONDS = 0.05
 
 
 class Pace:
@@ -55,10 +53,8 @@ def watched(work: Callable[[Progress, threading.Event], _Outcome], progress: Pro
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(work, report, stop)
         try:
-            while not wait([future], _POLL_SECONDS).done:
-                progress(done)
+            outcome = awaited(future, lambda: progress(done))
         finally:
             stop.set()
-    outcome = future.result()
     progress(1.0)
     return outcome
