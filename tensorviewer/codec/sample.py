@@ -58,7 +58,7 @@ class Sample:
         analysis = bases.plane_inverses() @ unblend.astype(np.float32)
         entries = np.empty((*self._windows.shape[:3], bases.ENTRIES), np.float32)
         for some in (slice(at, at + _AT_A_TIME) for at in range(0, len(entries), _AT_A_TIME)):
-            self._progress(1.0)
+            self._progress(1.0)  # only so that it can be cancelled
             scaled = ((self._windows[some] - self.values.lowest) / step).astype(np.float32)
             planes = along_plane(analysis[self._extents[:, some]], scaled)
             entries[some] = planes.take(bases.BY_DIAGONAL, axis=-1).reshape(entries[some].shape)
@@ -66,7 +66,7 @@ class Sample:
         self._voxels = self._cores.entries.size * float(self._extents.prod(axis=0).mean()) / bases.ENTRIES
 
     def _levels(self, step: float) -> Array:
-        self._progress(1.0)
+        self._progress(1.0)  # only so that it can be cancelled
         cores = replace(self._cores, entries=self._cores.entries * np.float32(self._step / step))
         return trellis.quantise(cores).entries.astype(np.float32)
 
