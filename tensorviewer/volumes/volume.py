@@ -24,6 +24,7 @@ _SLAB_VOXELS = 1 << 22
 _AT_MOST = ", at most "
 DENOISED = "DENOISED"  # the method of a derivation
 DAMAGE_NOTE = "Damaged and left out, so slices may be missing"
+PADDING = "padding outside the scan circle"  # in the notes, once it has been filled
 ASSUMED_NOTE = "The file holds no geometry: axial slices and 1 mm voxels are assumed."
 
 
@@ -161,6 +162,10 @@ class Volume:
     @property
     def may_lack_slices(self) -> bool:
         return any(note.startswith(DAMAGE_NOTE) for note in self.notes)
+
+    @property
+    def may_have_filled_padding(self) -> bool:
+        return any(PADDING in note.lower() for note in self.notes)
 
     @property
     def is_lazy(self) -> bool:

@@ -57,9 +57,7 @@ class Compress(Task):
         )
 
     def _padding_notes(self, volume: Volume) -> tuple[str, ...]:
-        if self.max_error == 0 and any(
-            "padding outside the scan circle" in note.lower() for note in volume.notes
-        ):
+        if self.max_error == 0 and volume.may_have_filled_padding:
             return ("It is lossless but for the padding, which became air. Keep that with --keep-padding.",)
         return ()
 

@@ -17,7 +17,7 @@ from tensorviewer.volumes.formats.dicom import pixels
 from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.formats.dicom.outline import outline_of
 from tensorviewer.volumes.formats.dicom.stacks import Stack
-from tensorviewer.volumes.volume import DAMAGE_NOTE, Volume
+from tensorviewer.volumes.volume import DAMAGE_NOTE, PADDING, Volume
 
 _NAMED_IN_A_NOTE = 5
 
@@ -103,7 +103,7 @@ def _read(stack: Stack, path: Path, damage: list[str], outline: Volume, options:
     missing = None
     if padded := sum(each for each in outcomes if isinstance(each, int)):
         notes += (
-            f"Padding outside the scan circle ({padded / data.size:.1%} of the voxels) was filled "
+            f"{PADDING.capitalize()} ({padded / data.size:.1%} of the voxels) was filled "
             f"with air, {pixels.AIR:.0f} HU.",
         )
     if _may_lack_values(frames) and (is_nan := np.isnan(data)).any():
@@ -118,7 +118,7 @@ def _left_on_disk(stack: Stack, path: Path, outline: Volume, fill_padding: bool,
     source = partial(_FramesSource, path, stack, fill_padding=fill_padding, unpacked=pixels.Unpacked())
     notes, missing = outline.notes, None
     if fill_padding:
-        notes += ("Any padding outside the scan circle is filled with air.",)
+        notes += (f"Any {PADDING} is filled with air.",)
     if _may_lack_values(stack.frames):
         with_nan: Any = as_lazy(replace(outline, data=source(stand_in=np.nan))).data
         missing = with_nan.map_blocks(np.isnan, dtype=bool)
