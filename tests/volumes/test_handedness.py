@@ -24,6 +24,7 @@ def test_an_export_has_the_order_of_its_source(tmp_path, ending, by_way_of):
     volume = volumes.load(source, lazy=by_way_of == "disk")
     assert any("last slice comes first" in note for note in volume.notes)
     if by_way_of == "tvz":
+        pytest.importorskip("constriction")
         volume = archive.compress(volume, max_error=0).decode()
     volumes.save(volume, out := tmp_path / f"out{ending}")
     ours, theirs = SimpleITK.ReadImage(out), SimpleITK.ReadImage(source)
