@@ -43,3 +43,9 @@ def pytest_runtest_call():
         if "needs constriction" in str(error) and not importlib.util.find_spec("constriction"):
             pytest.skip("constriction is not installed")
         raise
+
+
+@pytest.fixture
+def no_namesakes(monkeypatch):
+    """Or a project's short hashes now and then fit another test's folder, which has the same scan."""
+    monkeypatch.setattr("tensorviewer.runs.project.places._DIGITS", 16)

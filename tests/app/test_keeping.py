@@ -60,6 +60,7 @@ def test_quitting_waits_for_an_export_and_stays_if_it_fails(person, tmp_path, mo
     assert (person.window.isVisible(), (tmp_path / "out.npy").is_file()) == (fails, not fails)
 
 
+@pytest.mark.usefixtures("no_namesakes")
 def test_saving_on_the_way_out_keeps_the_run_under_way(person, open_window, tmp_path):
     person.session.setup.update(tolerance=0, max_iterations=10**5)
     person.click(person.sidebar.run_button)

@@ -135,6 +135,7 @@ def test_a_scan_that_has_moved_is_found(saved, tmp_path, old, new, project):
     np.testing.assert_array_equal(files.load(tmp_path / project)[1].volume.data, VOXELS)
 
 
+@pytest.mark.usefixtures("no_namesakes")
 def test_a_scan_far_away_needs_a_hint(saved, scan, tmp_path):
     shutil.move(scan, far := tmp_path / "far")
     with pytest.raises(ScanNotFoundError, match="no longer where it was"):
@@ -150,6 +151,7 @@ def test_a_new_series_beside_it_does_not_hide_it(saved, scan):
 
 
 @pytest.mark.parametrize("change", ["voxel", "spacing"])
+@pytest.mark.usefixtures("no_namesakes")
 def test_a_scan_that_has_changed_is_refused(saved, scan, change):
     data = VOXELS.copy()
     data[4, 5, 6] += change == "voxel"
