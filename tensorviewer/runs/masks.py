@@ -12,6 +12,7 @@ from tensorviewer.runs.body import body_mask, body_threshold
 from tensorviewer.runs.requests import load_beside
 from tensorviewer.runs.run import ALL_VOXELS, Run
 from tensorviewer.volumes import Volume, VolumeError
+from tensorviewer.volumes.missing import lacks_values
 
 BODY = "body"
 
@@ -76,22 +77,16 @@ def from_file(path: str, volume: Volume, progress: Progress = silent) -> Any:
     return values != 0 if missing is None else (values != 0) & ~missing
 
 
-def has_missing(volume: Volume) -> bool:
-    """A crop may have left none. On disk, that is not worth a pass over the file."""
-    missing = volume.missing
-    return missing is not None and (not isinstance(missing, np.ndarray) or bool(missing.any()))
-
-
 def fill_notes(volume: Volume, doing: str) -> tuple[str, ...]:
     """For the run of a method that cannot leave voxels out."""
-    if not has_missing(volume):
+    if not lacks_values(volume):
         return ()
     return (f"Where voxels are missing, {doing} the value that fills them, and the figures cover those too.",)
 
 
 def known_voxels(volume: Volume, mask: str | None, progress: Progress = silent) -> Any:
     """Booleans that broadcast to the volume's shape, or None if every voxel counts. No missing one does."""
-    missing: Any = volume.missing if has_missing(volume) else None
+    missing: Any = volume.missing if lacks_values(volume) else None
     if mask is None:
         return None if missing is None else ~missing
     marked = body(volume, progress) if mask == BODY else from_file(mask, volume, progress)

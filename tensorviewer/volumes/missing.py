@@ -116,7 +116,7 @@ def search(source: Source, progress: Progress) -> bool | None:
 
 
 def lacks_values(volume: Volume) -> bool:
-    """On disk, a mask is taken to mark something."""
+    """A crop may have left no marks. On disk, that is not worth a pass over the file."""
     marks = volume.missing
     return marks is not None and (not isinstance(marks, np.ndarray) or bool(marks.any()))
 

@@ -13,6 +13,7 @@ from tensorviewer.runs.requests import load_beside
 from tensorviewer.runs.run import ALL_VOXELS, Context, Run, Task
 from tensorviewer.volumes import Volume
 from tensorviewer.volumes.formats import table
+from tensorviewer.volumes.missing import lacks_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ class TakeFile(Task):
             f"Its values are in {other.units}, and the scan's in {volume.units}.": (
                 volume.units and other.units not in ("", volume.units)
             ),
-            "Where it lacks voxels, the value that fills them is judged.": masks.has_missing(other),
+            "Where it lacks voxels, the value that fills them is judged.": lacks_values(other),
             "It is no single file, so its size is counted as 16-bit voxels.": nbytes is None,
         }
         return Run(
