@@ -16,12 +16,21 @@ def _start(file: Path) -> bytes:
         return stream.read(_DICOM_PREAMBLE + 4)
 
 
+def begins_as_dicom(start: bytes) -> bool:
+    return start[_DICOM_PREAMBLE:].startswith(b"DICM") or start.startswith(_DICOM_FIRST_GROUPS)
+
+
+def begins_as_gzip(start: bytes) -> bool:
+    """A DICOM preamble may hold anything, gzip's signature too."""
+    return start.startswith(_GZIP) and not begins_as_dicom(start)
+
+
 def is_dicom(file: Path) -> bool:
     start = _start(file)
-    if start.startswith(_GZIP) and start[_DICOM_PREAMBLE:] != b"DICM":
+    if begins_as_gzip(start):
         with suppress(OSError, EOFError, zlib.error), gzip.open(file) as stream:
             start = stream.read(_DICOM_PREAMBLE + 4)
-    return start[_DICOM_PREAMBLE:] == b"DICM" or start.startswith(_DICOM_FIRST_GROUPS)
+    return begins_as_dicom(start)
 
 
 def is_tiff(file: Path) -> bool:

@@ -20,12 +20,11 @@ from tensorviewer.volumes import limits
 from tensorviewer.volumes.entry import Skipped
 from tensorviewer.volumes.formats.dicom import IMPLEMENTATION_UID, tags
 from tensorviewer.volumes.formats.dicom.files import File
+from tensorviewer.volumes.formats.signatures import begins_as_dicom, begins_as_gzip
 
 _PIXEL_KEYWORDS = {0x0010: "PixelData", 0x0008: "FloatPixelData", 0x0009: "DoubleFloatPixelData"}
 _NOT_SCANS = {"RTDOSE", "RTSTRUCT", "RTPLAN", "SEG", "SR", "PR", "KO", "DOC", "REG"}
 _SLICE_NAME = re.compile(r"[^.]*\d[\d.]*")  # numbered, and with no ending
-_FIRST_GROUPS = (b"\x02\x00", b"\x08\x00", b"\x00\x08")  # how a file without a preamble begins
-_GZIP = b"\x1f\x8b"
 _START_BYTES = 1024  # they hold the file meta
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _FRAGMENT = b"\xfe\xff\x00\xe0"
@@ -93,19 +92,15 @@ def read_image(file: File, memory_limit: int) -> Image | Skipped:
     with file.open() as stream:
         start = stream.read(_START_BYTES)
         stream.seek(0)
-        if gzipped := start.startswith(_GZIP) and not _is_dicom(start):
+        if gzipped := begins_as_gzip(start):
             start = _gzipped_start(stream)
-        if not _is_dicom(start):
+        if not begins_as_dicom(start):
             is_blank_slice = not start[:132].strip(b"\0") and bool(_SLICE_NAME.fullmatch(file.name))
             was_dicom = is_blank_slice or file.name.lower().removesuffix(".gz").endswith((".dcm", ".ima"))
             return Skipped(str(file), "not DICOM" if file.size else "an empty file", damaged=was_dicom)
         contents = _gunzipped(stream, memory_limit) if gzipped else stream
         header, contents = _read_header(contents, start, memory_limit)
         return _image_of(file, header, contents, gzipped, memory_limit)
-
-
-def _is_dicom(start: bytes) -> bool:
-    return start[128:132] == b"DICM" or start[:2] in _FIRST_GROUPS
 
 
 def _gzipped_start(stream: BinaryIO) -> bytes:
