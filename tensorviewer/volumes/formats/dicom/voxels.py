@@ -17,6 +17,7 @@ from tensorviewer.volumes.formats.dicom import pixels
 from tensorviewer.volumes.formats.dicom.frames import Frame
 from tensorviewer.volumes.formats.dicom.outline import outline_of
 from tensorviewer.volumes.formats.dicom.stacks import Stack
+from tensorviewer.volumes.missing import stand_in as stand_in_for
 from tensorviewer.volumes.volume import DAMAGE_NOTE, PADDING, Volume
 
 _NAMED_IN_A_NOTE = 5
@@ -82,7 +83,7 @@ def _read(stack: Stack, path: Path, damage: list[str], outline: Volume, options:
     # Air has no fixed value in an iodine map, or in one of atomic numbers.
     is_hounsfield = outline.modality == "CT" and frames[0].scaling.may_be_hounsfield
     fill_padding = is_hounsfield and not options.keep_padding
-    stand_in = pixels.AIR if outline.units == "HU" else 0.0
+    stand_in = stand_in_for(outline)
     if stays_on_disk(outline, options.lazy):
         return _left_on_disk(stack, path, outline, fill_padding, stand_in)
 
