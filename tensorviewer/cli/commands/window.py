@@ -6,6 +6,7 @@ import tensorviewer
 from tensorviewer.cli import files, flags
 from tensorviewer.cli.output import tell
 from tensorviewer.runs import parsing
+from tensorviewer.runs.requests import OpenRequest
 from tensorviewer.volumes import termination
 from tensorviewer.volumes.formats import table
 
@@ -33,7 +34,6 @@ def run(arguments: Namespace) -> None:
 
     system.prepare(may_be_offscreen=arguments.screenshot is not None)
     from tensorviewer.app.launch import launch
-    from tensorviewer.app.model.opening import OpenRequest
 
     path = None if arguments.path is None or files.is_demo(arguments.path) else arguments.path
     request = None
